@@ -1,0 +1,120 @@
+"""Runs the alarm table: delays, latches and resets. The rows are in the site's `alarms`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf, isnan
+
+from controller.events import Event
+from firmware_config.alarms import WATCHABLE, Alarm, Indicators, Reaction
+from firmware_config.signals import SIGNALS, Signals
+
+
+@dataclass(slots=True)
+class Standing:
+    """An alarm that has been raised and not yet reset."""
+
+    needs_operator: bool
+    clear_for: float = 0.0
+
+
+@dataclass(slots=True)
+class AlarmMemory:
+    clock: float = 0.0
+    pending: dict[str, float] = field(default_factory=dict)  # how long each condition has held
+    standing: dict[str, Standing] = field(default_factory=dict)  # oldest first
+    raised_at: dict[str, list[float]] = field(default_factory=dict)
+
+
+class Alarms:
+    def __init__(self, table: dict[str, Alarm], events: list[Event]) -> None:
+        self.memory = AlarmMemory()
+        self._table = table
+        self._events = events
+        self._reactions = {name: Reaction[row.reaction.upper()] for name, row in table.items()}
+        self._limits = [
+            (name, WATCHABLE[row.watch], *_si_limits(row, WATCHABLE[row.watch]))
+            for name, row in table.items()
+            if row.watch
+        ]
+        self._needs = [(name, row.missing) for name, row in table.items() if row.missing]
+
+    @property
+    def reaction(self) -> Reaction:
+        """The severest reaction that any standing alarm asks for."""
+        if not self.memory.standing:
+            return Reaction.NONE
+        return max(self._reactions[name] for name in self.memory.standing)
+
+    @property
+    def first_cause(self) -> str:
+        """The oldest standing alarm that stops the turbine."""
+        stopping = (n for n in self.memory.standing if self._reactions[n] >= Reaction.NORMAL_STOP)
+        return next(stopping, "")
+
+    def lacking(self, signals: Signals, excused: Sequence[str]) -> list[str]:
+        """The alarms whose signals are not all there."""
+        if not isnan(sum(signals)):
+            return []
+        gone = {each.name for each, value in zip(SIGNALS, signals, strict=True) if isnan(value)}
+        gone.difference_update(excused)
+        return [name for name, needs in self._needs if not gone.isdisjoint(needs)]
+
+    def step(self, signals: Signals, indicators: Indicators, lacking: list[str], dt: float) -> None:
+        memory = self.memory
+        memory.clock += dt
+        values = signals + indicators
+        present = [n for n, i, low, high in self._limits if values[i] > high or values[i] < low]
+        present += lacking
+        if not (present or memory.pending or memory.standing):
+            return
+        held = memory.pending
+        memory.pending = {name: held[name] + dt if name in held else 0.0 for name in present}
+        for name, row in self._table.items():
+            if name in memory.standing:
+                self._age(name, row, dt)
+            elif memory.pending.get(name, -1.0) >= row.delay_s - 1e-9:
+                self._raise(name, row)
+
+    def reset(self) -> None:
+        """The operator's reset: it clears each alarm whose cause is gone, and its retry count."""
+        for name in [name for name in self.memory.standing if name not in self.memory.pending]:
+            self.memory.raised_at.pop(name, None)
+            self._clear(name)
+
+    def _raise(self, name: str, row: Alarm) -> None:
+        memory = self.memory
+        needs_operator = row.reset == "operator"
+        if row.reset == "retries":
+            earlier = memory.raised_at.get(name, [])
+            recent = [time for time in earlier if memory.clock - time <= row.retry_window_s]
+            memory.raised_at[name] = [*recent, memory.clock]
+            needs_operator = len(recent) >= row.retries
+        memory.standing[name] = Standing(needs_operator)
+        detail: dict[str, str | float | bool] = {
+            "description": row.description,
+            "reaction": row.reaction,
+            "needs_operator": needs_operator,
+        }
+        self._events.append(Event("alarm", name, detail))
+
+    def _age(self, name: str, row: Alarm, dt: float) -> None:
+        standing = self.memory.standing[name]
+        if name in self.memory.pending:
+            standing.clear_for = 0.0
+            return
+        standing.clear_for += dt
+        if standing.clear_for >= row.clear_s and not standing.needs_operator:
+            self._clear(name)
+
+    def _clear(self, name: str) -> None:
+        del self.memory.standing[name]
+        self._events.append(Event("alarm_cleared", name))
+
+
+def _si_limits(row: Alarm, index: int) -> tuple[float, float]:
+    """Signals are SI inside; indicators already are in the unit of their name."""
+    factor = SIGNALS[index].to_si if index < len(SIGNALS) else 1.0
+    return (
+        -inf if row.below is None else row.below * factor,
+        inf if row.above is None else row.above * factor,
+    )

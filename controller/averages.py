@@ -1,0 +1,57 @@
+"""Sliding means of the wind."""
+
+from dataclasses import dataclass, field
+from math import atan2, cos, hypot, isnan, nan, sin
+
+from firmware_config.units import TURN
+
+
+@dataclass(slots=True)
+class SpeedHistory:
+    """One mean for each second that had data, newest last. A gap adds nothing, least of all 0."""
+
+    seconds: list[float] = field(default_factory=list)
+    total: float = 0.0
+    covered: float = 0.0
+
+    def add(self, speed: float, dt: float, keep: int) -> bool:
+        """True when this sample completes a second."""
+        if isnan(speed):
+            return False
+        self.total += speed * dt
+        self.covered += dt
+        if self.covered < 1 - 1e-9:
+            return False
+        self.seconds.append(self.total / self.covered)
+        del self.seconds[:-keep]
+        self.total = self.covered = 0.0
+        return True
+
+    def mean(self, seconds: int) -> float:
+        recent = self.seconds[-seconds:]
+        return sum(recent) / len(recent) if recent else nan
+
+
+@dataclass(slots=True)
+class VectorMean:
+    """The wind as a vector: a plain mean until `span` seconds are in, then a first-order lag."""
+
+    north: float = 0.0
+    east: float = 0.0
+    covered: float = 0.0
+
+    def add(self, speed: float, direction: float, dt: float, span: float) -> None:
+        if isnan(speed) or isnan(direction) or dt <= 0:
+            return
+        self.covered = min(self.covered, span) + dt
+        weight = dt / self.covered
+        self.north += weight * (speed * cos(direction) - self.north)
+        self.east += weight * (speed * sin(direction) - self.east)
+
+    @property
+    def speed(self) -> float:
+        return hypot(self.north, self.east) if self.covered else nan
+
+    @property
+    def direction(self) -> float:
+        return atan2(self.east, self.north) % TURN if self.north or self.east else nan

@@ -1,0 +1,73 @@
+"""Filters, a PI controller and table look-up. All are stable for any time step."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isnan, nan, sqrt
+
+BUTTERWORTH_DAMPING = sqrt(0.5)
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """Linear between the points, and level beyond them."""
+    right = bisect_right(xs, x)
+    if right == 0:
+        return ys[0]
+    if right == len(xs):
+        return ys[-1]
+    left = right - 1
+    return ys[left] + (ys[right] - ys[left]) * (x - xs[left]) / (xs[right] - xs[left])
+
+
+@dataclass(slots=True)
+class LowPass:
+    """Second order, by backward Euler. It starts at its first sample and holds through gaps."""
+
+    value: float = nan
+    rate: float = 0.0
+
+    def step(self, sample: float, corner: float, dt: float) -> float:
+        if isnan(self.value):
+            self.value = sample
+        elif not isnan(sample):
+            turn = corner * dt
+            pull = corner * turn * (sample - self.value)
+            self.rate = (self.rate + pull) / (1 + turn * (2 * BUTTERWORTH_DAMPING + turn))
+            self.value += self.rate * dt
+        return self.value
+
+
+@dataclass(slots=True)
+class PI:
+    """A PI controller whose terms always add up to its output.
+
+    The integral gives way at a limit, so there is no wind-up. The proportional term acts on the
+    measurement's change, so neither a new gain nor a new set-point bumps the output.
+    """
+
+    output: float = 0.0
+    proportional: float = 0.0
+    integral: float = 0.0
+    measured: float = nan
+
+    def step(
+        self, measured: float, target: float, kp: float, ki_dt: float, low: float, high: float
+    ) -> float:
+        change = 0.0 if isnan(self.measured) else measured - self.measured
+        error = measured - target
+        self.output = clamp(self.output + kp * change + ki_dt * error, low, high)
+        self.proportional = kp * error
+        self.integral = self.output - self.proportional
+        self.measured = measured
+        return self.output
+
+    def hold(self, output: float) -> float:
+        """Follow an output that is set elsewhere, ready to take over from it."""
+        self.output = self.integral = output
+        self.proportional = 0.0
+        self.measured = nan
+        return output

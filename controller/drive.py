@@ -1,0 +1,122 @@
+"""What pitch, torque, contactor and brake do in each of the supervisor's states."""
+
+from dataclasses import dataclass, field
+from math import isnan
+
+from controller.blocks import LowPass, clamp
+from controller.pitch import PitchLaw
+from controller.supervisor import State
+from controller.torque import TorqueLaw
+from firmware_config.setup import Setup
+from firmware_config.signals import Demands, Signals
+from firmware_config.units import RPM, TURN
+
+RUN_UP_MARGIN = 1.15  # run-up aims this far above the least speed, so that it gets there
+LOST_LOAD_PU = 0.4  # this much of rated torque, asked for and not delivered, is a lost load
+
+
+@dataclass(slots=True)
+class DriveMemory:
+    speed: LowPass = field(default_factory=LowPass)
+    target: float = 0.0
+    power_pu: float = 0.0
+    connected: bool = False
+
+
+class Drive:
+    def __init__(self, setup: Setup) -> None:
+        turbine = setup.turbine
+        self.memory = DriveMemory()
+        self.pitch = PitchLaw(setup)
+        self.torque = TorqueLaw(turbine)
+        self._gear_ratio = turbine.drivetrain.gear_ratio
+        self._torque_ratio = turbine.torque_ratio
+        self._corner = turbine.gains.speed_filter_hz * TURN
+        self._top = turbine.rated_speed
+        self._run_up_speed = RUN_UP_MARGIN * turbine.rating.min_rotor_rpm * RPM
+        self._lost_load = LOST_LOAD_PU * turbine.rated_torque
+        self._ramp_s = setup.site.control.ramp_s
+
+    def observe(self, signals: Signals, dt: float) -> float:
+        """The filtered rotor speed. The generator's encoder is the finer sensor."""
+        speed = signals.generator_speed / self._gear_ratio
+        if isnan(speed):
+            speed = signals.rotor_speed
+        return self.memory.speed.step(speed, self._corner, dt)
+
+    def take_over(self, signals: Signals) -> None:
+        """Begin from whatever the machine is doing."""
+        memory = self.memory
+        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
+        if not isnan(pitch):
+            self.pitch.memory.hold(pitch)
+        if signals.contactor_closed == 1 and not isnan(signals.generator_torque):
+            self.torque.memory.hold(max(signals.generator_torque, 0.0) * self._torque_ratio)
+            memory.connected, memory.power_pu, memory.target = True, 1.0, self._top
+        elif memory.speed.value > 0:
+            memory.target = min(memory.speed.value, self._top)
+
+    def step(
+        self, state: State, signals: Signals, wind: float, limit_pu: float, dt: float
+    ) -> tuple[float, float]:
+        """Pitch, and torque at the generator."""
+        if isnan(self.memory.speed.value):
+            pitch, torque = self._rest()
+        elif state is State.GENERATING:
+            pitch, torque = self._generate(signals, limit_pu, dt)
+        elif state is State.RUN_UP or state is State.CONNECTING:
+            pitch, torque = self._run_up(state is State.CONNECTING, wind, dt)
+        elif state is State.NORMAL_STOP or state is State.FAST_STOP:
+            pitch, torque = self._stop(state is State.FAST_STOP, signals, dt)
+        else:
+            pitch, torque = self._rest()
+        return pitch, torque / self._torque_ratio
+
+    def demands(self, pitch: float, torque: float, brake: bool, yaw_rate: float) -> Demands:
+        closed = float(self.memory.connected)
+        return Demands(pitch, pitch, pitch, torque, closed, float(not brake), yaw_rate, 0.0)
+
+    def _run_up(self, connect: bool, wind: float, dt: float) -> tuple[float, float]:
+        memory = self.memory
+        memory.connected, memory.power_pu = connect, 0.0
+        memory.target = max(memory.target - self._top * dt / self._ramp_s, self._run_up_speed)
+        pitch = self.pitch.run_up(memory.speed.value, memory.target, wind, dt)
+        return pitch, self.torque.memory.hold(0.0)
+
+    def _generate(self, signals: Signals, limit_pu: float, dt: float) -> tuple[float, float]:
+        memory, ramp = self.memory, dt / self._ramp_s
+        memory.connected = True
+        memory.target = min(memory.target + self._top * ramp, self._top)
+        memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
+        unloaded = self._has_lost_load(signals)
+        speed = memory.speed.value
+        torque, spare = self.torque.step(speed, self.pitch.memory.output, memory.power_pu, dt)
+        if unloaded:
+            return self.pitch.shed(dt), torque
+        return self.pitch.generate(speed, memory.target, spare, dt), torque
+
+    def _stop(self, fast: bool, signals: Signals, dt: float) -> tuple[float, float]:
+        """The generator goes on braking, down its curve, until its torque has faded out."""
+        memory, speed = self.memory, self.memory.speed.value
+        memory.target = 0.0
+        if fast:
+            pitch = self.pitch.memory.hold(self.pitch.feather)
+        else:
+            pitch = (
+                self.pitch.shed(dt) if self._has_lost_load(signals) else self.pitch.stop(speed, dt)
+            )
+        blind = isnan(signals.generator_speed) and isnan(signals.rotor_speed)
+        if blind or signals.contactor_closed == 0 or not memory.connected:
+            memory.connected = False
+            return pitch, self.torque.memory.hold(0.0)
+        torque, _ = self.torque.step(speed, pitch, memory.power_pu, dt)
+        memory.connected = torque > 0
+        return pitch, torque
+
+    def _rest(self) -> tuple[float, float]:
+        self.memory.connected, self.memory.target = False, 0.0
+        return self.pitch.memory.hold(self.pitch.feather), self.torque.memory.hold(0.0)
+
+    def _has_lost_load(self, signals: Signals) -> bool:
+        delivered = signals.generator_torque * self._torque_ratio
+        return self.torque.memory.output - delivered > self._lost_load

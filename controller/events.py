@@ -1,0 +1,17 @@
+"""What the controller is told, and what it tells."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Command(StrEnum):
+    START = "start"
+    STOP = "stop"
+    RESET = "reset"
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: str
+    name: str
+    detail: dict[str, str | float | bool] = field(default_factory=dict)

@@ -1,0 +1,36 @@
+"""The door for measurements: what is stale or out of range goes no further."""
+
+from math import nan
+
+from firmware_config.setup import Setup
+from firmware_config.signals import SIGNALS, Measurements, Signals
+
+ROUNDING = 1e-6  # a value at the very end of its range must survive a change of unit
+
+
+class InputCheck:
+    def __init__(self, setup: Setup) -> None:
+        self._limits = []
+        for signal in SIGNALS:
+            source = setup.source_of(signal.name)
+            oldest = source.entry.stale_after_s if source else -1.0
+            low, high = signal.low * signal.to_si, signal.high * signal.to_si
+            self._limits.append((low - ROUNDING, high + ROUNDING, oldest))
+        self._two_blades = setup.turbine.rotor.blades == 2
+        self._calm = setup.site.yaw.calm_below_mps
+
+    def fresh(self, measurements: Measurements) -> Signals:
+        """The values, with NaN for each that cannot be trusted."""
+        rows = zip(measurements.values, measurements.ages, self._limits, strict=True)
+        signals = Signals._make(
+            [
+                value if low <= value <= high and 0 <= age <= oldest else nan
+                for value, age, (low, high, oldest) in rows
+            ]
+        )
+        # A two-bladed rotor has no third drive to miss.
+        return signals._replace(pitch3=signals.pitch2) if self._two_blades else signals
+
+    def excused(self, signals: Signals) -> tuple[str, ...]:
+        """Signals that a sound sensor cannot give now: a calm has no direction."""
+        return ("vane_deg",) if signals.wind_speed < self._calm else ()

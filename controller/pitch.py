@@ -1,0 +1,53 @@
+"""The collective pitch law: a gain-scheduled PI on rotor speed, within rate and travel limits."""
+
+from controller.blocks import PI, clamp, interpolate
+from firmware_config.setup import Setup
+from firmware_config.units import DEG
+
+# Unused torque raises the pitch loop's set-point by this share of top speed. Both loops hold
+# the same speed; this is what sends the blades to fine pitch before the torque gives way.
+HAND_OVER = 0.15
+LIGHTEST_WIND = 0.5  # m/s; keeps the tip speed ratio finite
+
+
+class PitchLaw:
+    def __init__(self, setup: Setup) -> None:
+        turbine, control = setup.turbine, setup.site.control
+        self.feather = turbine.pitch.feather_deg * DEG
+        self.memory = PI(output=self.feather)
+        self._fine = turbine.gains.fine_pitch_deg * DEG
+        self._schedule = turbine.gains.pitch
+        self._start = turbine.gains.start
+        self._radius = turbine.rotor.radius_m
+        self._top = turbine.rated_speed
+        self._full_rate = turbine.pitch.rate_dps * DEG
+        self._start_rate = min(control.start_pitch_rate_dps * DEG, self._full_rate)
+        self._stop_rate = min(control.stop_pitch_rate_dps * DEG, self._full_rate)
+
+    def run_up(self, speed: float, target: float, wind: float, dt: float) -> float:
+        """Approach the target speed, never so fine that the slow blades stall."""
+        ratio = speed * self._radius / (wind if wind > LIGHTEST_WIND else LIGHTEST_WIND)
+        best = interpolate(ratio, self._start.tip_speed_ratio, self._start.pitch_deg) * DEG
+        last = self.memory.output
+        lowest = max(last - self._start_rate * dt, min(best, last))
+        return self._regulate(speed, target, lowest, dt)
+
+    def generate(self, speed: float, target: float, spare_torque_pu: float, dt: float) -> float:
+        target += HAND_OVER * self._top * spare_torque_pu
+        return self._regulate(speed, target, self.memory.output - self._full_rate * dt, dt)
+
+    def stop(self, speed: float, dt: float) -> float:
+        """Feather at the normal rate, or faster if a gust calls for it."""
+        return self._regulate(speed, self._top, self.memory.output + self._stop_rate * dt, dt)
+
+    def shed(self, dt: float) -> float:
+        """The generator has lost its load: pitch at full rate before the speed shows it."""
+        return self.memory.hold(min(self.memory.output + self._full_rate * dt, self.feather))
+
+    def _regulate(self, speed: float, target: float, lowest: float, dt: float) -> float:
+        last, schedule = self.memory.output, self._schedule
+        kp = interpolate(last / DEG, schedule.pitch_deg, schedule.kp_s)
+        ki = interpolate(last / DEG, schedule.pitch_deg, schedule.ki)
+        highest = min(last + self._full_rate * dt, self.feather)
+        lowest = clamp(lowest, min(self._fine, highest), highest)
+        return self.memory.step(speed, target, kp, ki * dt, lowest, highest)

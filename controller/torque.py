@@ -1,0 +1,60 @@
+"""The generator torque law, worked at the rotor shaft.
+
+Two curves over speed bound the torque, and a PI that holds top speed moves between them. Below
+top speed it rests on the lower one, k·ω² (region A). At top speed it works between them (region
+B). In more wind it rests on the upper one, constant power (region C). While the blades are
+pitched the lower curve is lifted to the upper, so a dip in speed costs no power. Every bound is
+continuous, so no change of region can bump the torque.
+"""
+
+from controller.blocks import PI, clamp
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG
+
+FADE_IN = 0.1  # torque fades in over this share of the least speed, so the rotor cannot stall
+KNEE = (0.75, 0.87)  # shares of top speed between which the upper curve leaves the lower
+LIFT_PITCH = 2 * DEG  # this far from fine pitch, the lower curve has reached the upper
+FULL_SWING_S = 1.0  # the torque takes at least this long from zero to rated
+
+
+class TorqueCurves:
+    def __init__(self, turbine: Turbine) -> None:
+        self._gain = turbine.gains.optimal_gain_nms2
+        self._top = turbine.rated_speed
+        self._least = turbine.rated_speed * turbine.rating.min_rotor_rpm / turbine.rating.rotor_rpm
+        self._rated_power = turbine.rated_power / turbine.efficiency
+        self._most = turbine.rated_torque * turbine.generator.max_torque_pu
+
+    def bounds(self, speed: float, power_pu: float = 1.0) -> tuple[float, float]:
+        fade = clamp((speed / self._least - 1) / FADE_IN + 1, 0.0, 1.0)
+        if fade == 0:
+            return 0.0, 0.0
+        ceiling = power_pu * min(self._rated_power / speed, self._most)
+        optimal = min(fade * self._gain * speed * speed, ceiling)
+        knee = clamp((speed / self._top - KNEE[0]) / (KNEE[1] - KNEE[0]), 0.0, 1.0)
+        return optimal, optimal + knee * (ceiling - optimal)
+
+
+class TorqueLaw:
+    def __init__(self, turbine: Turbine) -> None:
+        self.memory = PI()
+        self._curves = TorqueCurves(turbine)
+        self._gains = turbine.gains
+        self._top = turbine.rated_speed
+        self._rated = turbine.rated_torque
+        self._fine = turbine.gains.fine_pitch_deg * DEG
+
+    def step(self, speed: float, pitch: float, power_pu: float, dt: float) -> tuple[float, float]:
+        """The torque, and how far it is below its upper curve as a share of rated torque."""
+        low, high = self._curves.bounds(speed, power_pu)
+        low += clamp((pitch - self._fine) / LIFT_PITCH, 0.0, 1.0) * (high - low)
+        last, reach = self.memory.output, self._rated * dt / FULL_SWING_S
+        torque = self.memory.step(
+            speed,
+            self._top,
+            self._gains.torque_kp_nms,
+            self._gains.torque_ki_nm * dt,
+            clamp(low, last - reach, last + reach),
+            clamp(high, last - reach, last + reach),
+        )
+        return torque, max(high - torque, 0.0) / self._rated

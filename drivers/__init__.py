@@ -1,0 +1,1 @@
+"""Bytes to signals and back: pure frame codecs, and asyncio Modbus and serial links."""

@@ -1,0 +1,45 @@
+"""Ticks on absolute deadlines, with a count of those that were missed."""
+
+import asyncio
+import time
+from collections import Counter
+
+RESOLUTION_S = 1e-5
+
+
+class Pacer:
+    """A tick misses its deadline if it has not finished when the next one is due."""
+
+    def __init__(self, period: float) -> None:
+        self.ticks = 0
+        self.missed = 0
+        self._period = period
+        self._due: float | None = None
+        self._lateness: Counter[int] = Counter()
+
+    async def wait(self) -> float:
+        """Sleep until the next tick, and return the time. Ticks already past are skipped."""
+        now = time.monotonic()
+        if self._due is None:
+            self._due = now
+        else:
+            overrun = int((now - self._due) / self._period)
+            self.missed += overrun
+            self._due += (overrun + 1) * self._period
+        await asyncio.sleep(self._due - now)
+        now = time.monotonic()
+        self.ticks += 1
+        self._lateness[round(min(max(now - self._due, 0.0), 1.0) / RESOLUTION_S)] += 1
+        return now
+
+    def figures(self) -> dict[str, float]:
+        remaining, lateness = 0.01 * self.ticks, 0
+        for lateness in sorted(self._lateness, reverse=True):
+            remaining -= self._lateness[lateness]
+            if remaining < 0:
+                break
+        return {
+            "ticks": self.ticks,
+            "missed_deadlines": self.missed,
+            "lateness_p99_ms": round(lateness * RESOLUTION_S * 1000, 2),
+        }

@@ -1,0 +1,1 @@
+"""Typed schemas, the signal catalogue and the shipped TOML files."""

@@ -1,0 +1,104 @@
+"""From a TOML file to a checked model, with errors that name the key and the cure."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from firmware_config.errors import InputError, suggest
+from firmware_config.text import read_text
+
+DATA = Path(__file__).parent / "data"
+FORMAT_VERSION = 1
+LIMIT_MB = 5
+MOST_ERRORS = 10
+
+Positive = Annotated[float, Field(gt=0, le=1e15)]
+NotNegative = Annotated[float, Field(ge=0, le=1e15)]
+Fraction = Annotated[float, Field(gt=0, le=1)]
+
+
+class Table(BaseModel):
+    """A TOML table: unknown keys, wrong types, NaN and infinity are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'; {suggest(key, cls.model_fields)}")
+        return data
+
+
+T = TypeVar("T", bound=Table)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file's tables, once its format version is known to be one that this release reads."""
+    try:
+        data = tomllib.loads(read_text(path, LIMIT_MB))
+    except RecursionError:
+        raise InputError(f"{path}: arrays or tables are nested hundreds deep") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    version = data.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version is {version!r}, and this windhil reads {FORMAT_VERSION}; "
+            "correct it or upgrade windhil"
+        )
+    return data
+
+
+def validate(model: type[T], data: dict[str, Any], source: object) -> T:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        problems = [f"{source}: {_describe(each)}" for each in error.errors()[:MOST_ERRORS]]
+        raise InputError("\n".join(problems)) from None
+
+
+def load(model: type[T], path: Path) -> T:
+    return validate(model, read_toml(path), path)
+
+
+def _describe(error: ErrorDetails) -> str:
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])
+    prefix = f"{key.lstrip('.')}: " if key else ""
+    if error["type"] == "missing":
+        return f"{prefix}this key is missing; add it"
+    if error["type"] == "value_error":
+        return prefix + error["msg"].removeprefix("Value error, ")
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{prefix}should be a table, not {error['input']!r:.40}"
+    return f"{prefix}{error['msg'].removeprefix('Input ')}, not {error['input']!r:.40}"
+
+
+def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, table by table."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = overlay(base[key], value) if both_tables else value
+    return merged
+
+
+def locate(kind: str, name: str, folder: Path) -> Path:
+    """The shipped file of that name in `data/<kind>`, or else the user's, seen from `folder`."""
+    shipped = {path.stem: path for path in (DATA / kind).glob("*.toml")}
+    if name.lower() in shipped:
+        return shipped[name.lower()]
+    path = folder / Path(name).expanduser()
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"'{name}' is neither a file nor one of the shipped {kind.replace('_', ' ')}; "
+            + suggest(name, shipped)
+        )
+    return path

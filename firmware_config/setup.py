@@ -1,0 +1,147 @@
+"""A site with every file that it names loaded and checked against the others."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from firmware_config.device import Profile
+from firmware_config.errors import InputError, suggest
+from firmware_config.grid_code import GridCode
+from firmware_config.schema import DATA, load, locate, overlay, read_toml, validate
+from firmware_config.signals import DEMAND_INDEX, SIGNAL_INDEX
+from firmware_config.site import DeviceEntry, Site
+from firmware_config.turbine import Turbine, load_turbine
+
+DEFAULT_SITE = DATA / "sites" / "default.toml"
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    entry: DeviceEntry
+    profile: Profile
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Paths in `site` are absolute here."""
+
+    site: Site
+    turbine: Turbine
+    grid_code: GridCode
+    devices: tuple[Device, ...]
+
+    def on_bus(self, bus: str) -> list[Device]:
+        return [device for device in self.devices if device.entry.bus == bus]
+
+    def source_of(self, signal: str) -> Device | None:
+        return next((each for each in self.devices if signal in each.profile.signals), None)
+
+    @property
+    def absent(self) -> set[str]:
+        """Signals and demands that this turbine has no part for."""
+        return {"pitch3_deg", "pitch3_demand_deg"} if self.turbine.rotor.blades == 2 else set()
+
+    def fingerprint(self) -> str:
+        """A hash of all that shapes a run; addresses and the places of files do not count."""
+        places: Any = {
+            "id": True,
+            "turbine": True,
+            "mqtt": True,
+            "buses": True,
+            "grid": {"code"},
+            "devices": {"__all__": {"profile"}},
+        }
+        site = self.site.model_dump(exclude=places)
+        if isinstance(wind := self.site.bench.wind, str):
+            with Path(wind).open("rb") as file:
+                site["bench"]["wind"] = hashlib.file_digest(file, "sha256").hexdigest()
+        tables = [self.turbine, self.grid_code, *(device.profile for device in self.devices)]
+        text = json.dumps([site, *(table.model_dump() for table in tables)], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def load_setup(path: Path | None = None, changes: dict[str, Any] | None = None) -> Setup:
+    """The site at `path` over the defaults, and `changes` over that.
+
+    Paths in the file are relative to the file, and those in `changes` to the working folder.
+    """
+    if path is not None and path.is_dir():
+        path /= "site.toml"
+    source = path or "the default site"
+    folder = path.absolute().parent if path else Path.cwd()
+    data = read_toml(DEFAULT_SITE) | read_toml(DATA / "alarms.toml")
+    own = read_toml(path) if path else {}
+    if "buses" in own or "devices" in own:
+        data |= {"buses": {}, "devices": {}}
+    site = _anchored(validate(Site, overlay(data, own), source), folder)
+    if changes:
+        site = validate(Site, overlay(site.model_dump(), changes), "options")
+    site = _located(site, folder, changes or {}, source)
+    devices = tuple(
+        Device(name, entry, load(Profile, Path(entry.profile)).for_blade(entry.blade))
+        for name, entry in site.devices.items()
+    )
+    setup = Setup(
+        site, load_turbine(Path(site.turbine)), load(GridCode, Path(site.grid.code)), devices
+    )
+    _check_wiring(setup, source)
+    return setup
+
+
+def _anchored(site: Site, folder: Path) -> Site:
+    data = site.model_dump()
+    for bus in data["buses"].values():
+        bus["path"] = bus["path"] and str(folder / bus["path"])
+    if isinstance(site.bench.wind, str):
+        data["bench"]["wind"] = str(folder / Path(site.bench.wind).expanduser())
+    return Site.model_validate(data)
+
+
+def _located(site: Site, folder: Path, changes: dict[str, Any], source: object) -> Site:
+    """Names of shipped files, and relative paths, turned into absolute paths."""
+
+    def find(kind: str, name: str, key: str, base: Path = folder) -> str:
+        try:
+            return str(locate(kind, name, base))
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    data = site.model_dump()
+    if "turbine" in changes:
+        data["turbine"] = find("turbines", site.turbine, "turbine", Path.cwd())
+    else:
+        data["turbine"] = find("turbines", site.turbine, f"{source}: turbine")
+    data["grid"]["code"] = find("grid_codes", site.grid.code, f"{source}: grid.code")
+    for name, entry in data["devices"].items():
+        entry["profile"] = find("devices", entry["profile"], f"{source}: devices.{name}.profile")
+    if isinstance(site.bench.wind, str):
+        data["bench"]["wind"] = str(Path(site.bench.wind).absolute())
+    return Site.model_validate(data)
+
+
+def _check_wiring(setup: Setup, source: object) -> None:
+    """Each signal has one source, and each demand one taker."""
+    owners: dict[str, str] = {}
+    for device in setup.devices:
+        where = f"{source}: devices.{device.name}"
+        kind = setup.site.buses[device.entry.bus].kind
+        if (device.profile.protocol == "modbus") == (kind == "serial"):
+            raise InputError(f"{where}: a {device.profile.protocol} device cannot use a {kind} bus")
+        if kind == "serial" and len(setup.on_bus(device.entry.bus)) > 1:
+            raise InputError(f"{where}: a streaming sensor needs a serial bus of its own")
+        if device.profile.demands and "heartbeat" not in device.profile.demands:
+            raise InputError(f"{where}: its outputs need a heartbeat, for the drive's watchdog")
+        named = [(name, SIGNAL_INDEX) for name in device.profile.signals]
+        named += [(name, DEMAND_INDEX) for name in device.profile.demands if name != "heartbeat"]
+        for name, known in named:
+            if name not in known:
+                cure = "give the device a blade" if "{blade}" in name else suggest(name, known)
+                raise InputError(f"{where}: its profile names no signal '{name}'; {cure}")
+            if owners.setdefault(name, device.name) != device.name:
+                raise InputError(f"{where}: {owners[name]} already carries {name}; remove one")
+    unwired = {*SIGNAL_INDEX, *DEMAND_INDEX} - {*owners, *setup.absent, "heartbeat"}
+    if unwired:
+        raise InputError(f"{source}: devices: none carries {', '.join(sorted(unwired))}; add one")

@@ -1,0 +1,78 @@
+"""The signal catalogue: everything that crosses the wires, with its name, unit and range.
+
+Fields hold SI values. The name beside each is the one in files and on topics, and its range is
+in that name's unit. A missing value is NaN, never 0. Flags are 1 or 0.
+"""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Annotated, NamedTuple, get_type_hints
+
+from firmware_config.units import si_factor
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    low: float = -inf
+    high: float = inf
+    circular: bool = False
+
+    @property
+    def to_si(self) -> float:
+        return si_factor(self.name)
+
+
+class Signals(NamedTuple):
+    """One value for each thing that the controller can measure."""
+
+    wind_speed: Annotated[float, Signal("wind_mps", 0, 120)] = nan
+    vane: Annotated[float, Signal("vane_deg", 0, 360, circular=True)] = nan  # from dead ahead
+    nacelle: Annotated[float, Signal("nacelle_deg", 0, 360, circular=True)] = nan
+    cable_twist: Annotated[float, Signal("cable_twist_deg", -3600, 3600)] = nan
+    rotor_speed: Annotated[float, Signal("rotor_rpm", -500, 3000)] = nan
+    generator_speed: Annotated[float, Signal("generator_rpm", -2000, 20000)] = nan
+    generator_torque: Annotated[float, Signal("gen_torque_knm", -1e5, 1e5)] = nan
+    power: Annotated[float, Signal("power_kw", -1e5, 1e5)] = nan
+    pitch1: Annotated[float, Signal("pitch1_deg", -100, 120)] = nan
+    pitch2: Annotated[float, Signal("pitch2_deg", -100, 120)] = nan
+    pitch3: Annotated[float, Signal("pitch3_deg", -100, 120)] = nan
+    voltage1: Annotated[float, Signal("grid_l1_v", 0, 1e6)] = nan  # phase to neutral
+    voltage2: Annotated[float, Signal("grid_l2_v", 0, 1e6)] = nan
+    voltage3: Annotated[float, Signal("grid_l3_v", 0, 1e6)] = nan
+    frequency: Annotated[float, Signal("grid_hz", 1, 200)] = nan
+    contactor_closed: Annotated[float, Signal("contactor_closed", 0, 1)] = nan
+    brake_applied: Annotated[float, Signal("brake_applied", 0, 1)] = nan
+    emergency_button: Annotated[float, Signal("emergency_button", 0, 1)] = nan
+
+
+class Demands(NamedTuple):
+    """What the controller asks of the drives."""
+
+    pitch1: Annotated[float, Signal("pitch1_demand_deg", -100, 120)]
+    pitch2: Annotated[float, Signal("pitch2_demand_deg", -100, 120)]
+    pitch3: Annotated[float, Signal("pitch3_demand_deg", -100, 120)]
+    torque: Annotated[float, Signal("torque_demand_knm", 0, 1e5)]  # at the generator
+    close_contactor: Annotated[float, Signal("close_contactor", 0, 1)]
+    release_brake: Annotated[float, Signal("release_brake", 0, 1)]
+    yaw_rate: Annotated[float, Signal("yaw_rate_demand_dps", -30, 30)]  # clockwise from above
+    heartbeat: Annotated[float, Signal("heartbeat", 0, 65535)]  # changes with every tick
+
+
+class Measurements(NamedTuple):
+    """One tick's input: the monotonic time, each signal's last value, and its age in seconds."""
+
+    time: float
+    values: Signals
+    ages: Signals
+
+
+def _catalogue(record: type) -> tuple[Signal, ...]:
+    hints = get_type_hints(record, include_extras=True)
+    return tuple(hint.__metadata__[0] for hint in hints.values())
+
+
+SIGNALS = _catalogue(Signals)
+DEMANDS = _catalogue(Demands)
+SIGNAL_INDEX = {signal.name: index for index, signal in enumerate(SIGNALS)}
+DEMAND_INDEX = {demand.name: index for index, demand in enumerate(DEMANDS)}

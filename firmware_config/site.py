@@ -1,0 +1,139 @@
+"""The site file. Its defaults, with a remark on each key, are in data/sites/default.toml."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from firmware_config.alarms import Alarm
+from firmware_config.bench import Bench
+from firmware_config.errors import suggest
+from firmware_config.schema import Fraction, NotNegative, Positive, Table
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+Host = Annotated[str, Field(min_length=1, max_length=253)]
+Window = Annotated[int, Field(ge=1, le=3600)]
+
+
+class Control(Table):
+    rate_hz: Annotated[int, Field(ge=20, le=500, multiple_of=10)]
+    self_check_s: Positive
+    start_pitch_rate_dps: Positive
+    stop_pitch_rate_dps: Positive
+    ramp_s: Positive
+    run_up_timeout_s: Positive
+    stop_timeout_s: Positive
+    restart_pause_s: NotNegative
+    derate_pu: Fraction
+
+
+class StormLimit(Table):
+    average_s: Window
+    above_pu: Positive
+
+
+class WindRules(Table):
+    cut_in_average_s: Window
+    least_average_s: Window
+    cut_in_hysteresis_mps: NotNegative
+    storm_restart_pu: Fraction
+    storm_pause_s: NotNegative
+    storm: Annotated[list[StormLimit], Field(min_length=1, max_length=10)]
+
+
+class YawRules(Table):
+    filter_s: Positive
+    wide_band_deg: Positive
+    narrow_band_deg: Positive
+    tighten_s: Positive
+    start_within_deg: Positive
+    calm_below_mps: NotNegative
+    unwind_idle_pu: Annotated[float, Field(gt=0.5, le=1)]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.narrow_band_deg > min(self.wide_band_deg, self.start_within_deg):
+            raise ValueError("narrow_band_deg must not exceed wide_band_deg or start_within_deg")
+        return self
+
+
+class Grid(Table):
+    code: str
+    nominal_v: Annotated[float, Field(gt=0, le=400_000)]
+
+
+class Mqtt(Table):
+    host: Host
+    port: Port
+    live_period_s: Annotated[float, Field(ge=0.02, le=3600)]
+
+
+class Bus(Table):
+    kind: Literal["modbus-tcp", "modbus-rtu", "serial"]
+    host: Host = "127.0.0.1"
+    port: Port = 502
+    path: str = ""
+    baud: Annotated[int, Field(ge=300, le=4_000_000)] = 9600
+    parity: Literal["N", "E", "O"] = "N"
+    timeout_s: Annotated[float, Field(gt=0, le=60)] = 0.2
+
+    @model_validator(mode="after")
+    def _addressed(self) -> Self:
+        if (self.kind == "modbus-tcp") == bool(self.path):
+            raise ValueError("a modbus-tcp bus has host and port; the other kinds have a path")
+        return self
+
+    @property
+    def address(self) -> str:
+        return self.path or f"{self.host}:{self.port}"
+
+
+class DeviceEntry(Table):
+    profile: str
+    bus: str
+    unit: Annotated[int, Field(ge=1, le=247)] = 1
+    blade: Literal[1, 2, 3] | None = None
+    period_s: NotNegative = 0.0
+    stale_after_s: Positive
+
+    @model_validator(mode="after")
+    def _can_be_fresh(self) -> Self:
+        if self.stale_after_s <= self.period_s:
+            raise ValueError("stale_after_s must be longer than period_s")
+        return self
+
+
+class Site(Table):
+    id: str
+    turbine: str
+    control: Control
+    wind: WindRules
+    yaw: YawRules
+    grid: Grid
+    mqtt: Mqtt
+    buses: Annotated[dict[str, Bus], Field(max_length=32)]
+    devices: Annotated[dict[str, DeviceEntry], Field(max_length=64)]
+    alarms: Annotated[dict[str, Alarm], Field(max_length=200)]
+    bench: Bench
+
+    @field_validator("id")
+    @classmethod
+    def _one_topic_level(cls, name: str) -> str:
+        if not 0 < len(name) <= 64 or not all(c.isalnum() or c in "-_." for c in name):
+            raise ValueError("it names MQTT topics, so use 1 to 64 letters, digits, -, _ or .")
+        return name
+
+    @model_validator(mode="after")
+    def _wired(self) -> Self:
+        taken: dict[tuple[str, int], str] = {}
+        for name, device in self.devices.items():
+            if device.bus not in self.buses:
+                cure = suggest(device.bus, self.buses)
+                raise ValueError(f"devices.{name}.bus: no bus '{device.bus}'; {cure}")
+            other = taken.setdefault((device.bus, device.unit), name)
+            if other != name:
+                raise ValueError(f"devices.{name}: {other} has this bus and unit; change one")
+        owners: dict[str, str] = {}
+        for name, bus in self.buses.items():
+            if (owner := owners.setdefault(bus.address, name)) != name:
+                raise ValueError(f"buses.{name}: {owner} is also at {bus.address}; change one")
+        return self

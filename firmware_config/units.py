@@ -1,0 +1,20 @@
+"""Units at the edges: names that people see end in a unit, and everything inside is SI."""
+
+import math
+
+DEG = math.pi / 180
+RPM = math.pi / 30
+KILO = 1000.0
+TURN = 2 * math.pi
+
+_SUFFIXES = {"deg": DEG, "dps": DEG, "rpm": RPM, "kw": KILO, "kn": KILO, "knm": KILO}
+
+
+def si_factor(name: str) -> float:
+    """What a value under this name is multiplied by to become SI."""
+    return _SUFFIXES.get(name.rpartition("_")[2], 1.0)
+
+
+def wrap(angle: float) -> float:
+    """The same direction in (-pi, pi]."""
+    return math.pi - (math.pi - angle) % TURN

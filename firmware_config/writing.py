@@ -1,0 +1,46 @@
+"""Writing TOML files, whole or not at all."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import tomlkit
+
+from firmware_config.errors import InputError
+from firmware_config.schema import FORMAT_VERSION, LIMIT_MB, Table
+from firmware_config.text import read_text
+from firmware_config.turbine import Tuning
+
+
+def to_toml(table: Table, remarks: Sequence[str] = ()) -> str:
+    header = "".join(
+        fill(remark, 100, initial_indent="# ", subsequent_indent="#   ") + "\n"
+        for remark in remarks
+    )
+    data: dict[str, Any] = {"format_version": FORMAT_VERSION, **table.model_dump(exclude_none=True)}
+    return header + tomlkit.dumps(data)
+
+
+def write_file(path: Path, text: str, *, replace: bool = False) -> None:
+    if path.exists() and not replace:
+        raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def store_tuning(path: Path, tuning: Tuning) -> None:
+    """Replace a turbine file's `[tuning]`, and keep the rest as its owner wrote it."""
+    document = tomlkit.parse(read_text(path, LIMIT_MB))
+    document["tuning"] = tuning.model_dump()
+    write_file(path, tomlkit.dumps(document), replace=True)

@@ -1,0 +1,1 @@
+"""The bench: plant models, wind, device emulators, tuning and results."""

@@ -1,0 +1,1 @@
+"""The plant behind real wires: Modbus servers and serial lines."""

@@ -1,0 +1,85 @@
+"""The plant in real time, behind every bus of the site."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+
+from drivers.frames import WindFrame
+from drivers.ports import check_free
+from drivers.stream import ENCODERS
+from firmware_config.errors import InputError
+from firmware_config.setup import Device, Setup
+from firmware_config.signals import SIGNAL_INDEX
+from firmware_config.site import Bus
+from hil.emulators.lines import Cable, Terminal
+from hil.emulators.modbus import EmulatedUnit
+from hil.plant.machine import Sample
+from hil.plant.model import Plant
+
+FASTEST_STREAM_S = 0.02
+
+
+class Rig(AsyncExitStack):
+    """Enter it to open the ports; `samples` then runs the plant."""
+
+    def __init__(self, setup: Setup, plant: Plant) -> None:
+        super().__init__()
+        self.controller_heard = asyncio.Event()
+        self._setup, self._plant = setup, plant
+
+    async def __aenter__(self) -> "Rig":
+        try:
+            for name, bus in self._setup.site.buses.items():
+                if devices := self._setup.on_bus(name):
+                    await self._open(name, bus, devices)
+        except BaseException:
+            await self.aclose()
+            raise
+        return self
+
+    async def samples(self, began: float) -> AsyncIterator[Sample]:
+        """Step on the monotonic clock from `began`. After a stall the plant catches up."""
+        plant = self._plant
+        while True:
+            if plant.steps % plant.steps_per_sample == 0:
+                yield plant.sample()
+            await asyncio.sleep(began + plant.time + plant.dt - time.monotonic())
+            plant.step()
+
+    async def _open(self, name: str, bus: Bus, devices: list[Device]) -> None:
+        if bus.path and bus.parity != "N":
+            raise InputError(
+                f'buses.{name}.parity: a pseudo-terminal has none; use "N" on the bench'
+            )
+        if bus.kind == "serial":
+            line = Terminal()
+            self.callback(line.close)
+            line.publish(Path(bus.path))
+            self.callback(asyncio.create_task(self._stream(line, devices[0])).cancel)
+            return
+        heard = self.controller_heard.set
+        units = [EmulatedUnit(device, self._plant, heard).device() for device in devices]
+        server: ModbusTcpServer | ModbusSerialServer
+        if bus.kind == "modbus-tcp":
+            check_free(bus.host, bus.port, f"buses.{name}")
+            server = ModbusTcpServer(units, address=(bus.host, bus.port))
+        else:
+            cable = Cable(bus.baud)
+            self.callback(cable.close)
+            cable.ends[0].publish(Path(bus.path))
+            server = ModbusSerialServer(units, port=cable.ends[1].path, ignore_missing_devices=True)
+        self.push_async_callback(server.shutdown)
+        if not await server.listen():
+            raise InputError(f"buses.{name}: {bus.address} is in use; choose another address")
+        await asyncio.sleep(0)  # a serial server finishes opening on the next turn
+
+    async def _stream(self, line: Terminal, device: Device) -> None:
+        encode, readings = ENCODERS[device.profile.protocol], self._plant.machine.sensors.readings
+        speed, direction = (SIGNAL_INDEX[name] for name in device.profile.signals)
+        while True:
+            line.send(encode(WindFrame(readings[speed], readings[direction])))
+            await asyncio.sleep(max(device.entry.period_s, FASTEST_STREAM_S))

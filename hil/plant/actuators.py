@@ -1,0 +1,173 @@
+"""The drives, the converter, the brake, the contactor and the grid.
+
+Each drive has a watchdog. With no heartbeat a pitch drive feathers on its own stored energy, the
+converter drops its torque and opens the contactor, and the yaw drive stops.
+"""
+
+from math import copysign
+from typing import NamedTuple
+
+from firmware_config.setup import Setup
+from firmware_config.signals import Demands
+from firmware_config.units import DEG, KILO
+from hil.plant.jit import Array, clip, kernel, lag, record
+
+PITCH1, TORQUE, CONTACTOR, RELEASE_BRAKE, YAW_RATE = (
+    Demands._fields.index(name)
+    for name in ("pitch1", "torque", "close_contactor", "release_brake", "yaw_rate")
+)
+DEAD_GRID_PU = 0.2  # below this voltage there is no frequency to measure and no power to yaw
+
+
+class Orders(NamedTuple):
+    """The demands as the drives hold them, and the time since each came with a heartbeat."""
+
+    values: Array
+    ages: Array
+    watchdog: float
+
+
+class PitchDrives:
+    finest: float
+    feather: float
+    rate: float
+    lag: float
+
+
+class Converter:
+    """Torques are at the generator."""
+
+    gear_ratio: float
+    torque_ratio: float
+    efficiency: float
+    most_torque: float
+    most_power: float  # mechanical, at full voltage; the current limit scales it with voltage
+    lag: float
+    contactor_time: float
+    contactor_travel: float
+    closed: bool
+    torque: float
+    power: float
+
+
+class Brake:
+    torque: float  # at the rotor shaft
+    time: float
+    grip: float  # 0 off, 1 fully on
+
+
+class YawDrive:
+    most_rate: float
+    lag: float
+    brake_time: float
+    brake_lift: float  # 0 on, 1 clear
+    rate: float
+    twist: float
+
+
+class Grid:
+    nominal: float
+    voltage1_pu: float
+    voltage2_pu: float
+    voltage3_pu: float
+    frequency: float
+
+
+class Actuators(NamedTuple):
+    pitch: PitchDrives
+    converter: Converter
+    brake: Brake
+    yaw: YawDrive
+    grid: Grid
+
+
+def build_actuators(setup: Setup) -> Actuators:
+    turbine, lags = setup.turbine, not setup.site.bench.ideal
+    pitch, generator, train = turbine.pitch, turbine.generator, turbine.drivetrain
+    return Actuators(
+        record(
+            PitchDrives,
+            finest=pitch.min_deg * DEG,
+            feather=pitch.feather_deg * DEG,
+            rate=pitch.rate_dps * DEG,
+            lag=pitch.lag_s * lags,
+        ),
+        record(
+            Converter,
+            gear_ratio=train.gear_ratio,
+            torque_ratio=turbine.torque_ratio,
+            efficiency=generator.efficiency,
+            most_torque=turbine.rated_torque / turbine.torque_ratio * generator.max_torque_pu,
+            most_power=turbine.rated_power / generator.efficiency * generator.max_torque_pu,
+            lag=generator.converter_lag_s * lags,
+            contactor_time=generator.contactor_time_s * lags,
+        ),
+        record(
+            Brake, torque=train.brake_torque_knm * KILO * train.gear_ratio, time=train.brake_time_s
+        ),
+        record(
+            YawDrive,
+            most_rate=turbine.yaw.rate_dps * DEG,
+            lag=turbine.yaw.lag_s * lags,
+            brake_time=turbine.yaw.brake_time_s * lags,
+        ),
+        record(Grid, nominal=setup.site.grid.nominal_v),
+    )
+
+
+@kernel
+def _order(orders: Orders, index: int, fallback: float) -> float:
+    return float(orders.values[index]) if orders.ages[index] <= orders.watchdog else fallback
+
+
+@kernel
+def mean_voltage(grid: Grid) -> float:
+    return (grid.voltage1_pu + grid.voltage2_pu + grid.voltage3_pu) / 3
+
+
+@kernel
+def step_pitch(drives: PitchDrives, orders: Orders, pitches: Array, dt: float) -> None:
+    reach = drives.rate * dt
+    for blade in range(len(pitches)):
+        target = clip(_order(orders, PITCH1 + blade, drives.feather), drives.finest, drives.feather)
+        move = lag(pitches[blade], target, drives.lag, dt) - pitches[blade]
+        pitches[blade] += clip(move, -reach, reach)
+
+
+@kernel
+def step_converter(
+    converter: Converter, orders: Orders, grid: Grid, shaft_speed: float, dt: float
+) -> None:
+    close = _order(orders, CONTACTOR, 0.0) > 0.5
+    converter.contactor_travel = (
+        0.0 if close == converter.closed else converter.contactor_travel + dt
+    )
+    if converter.contactor_travel > converter.contactor_time:
+        converter.closed = close
+    speed = abs(shaft_speed) * converter.gear_ratio
+    exportable = converter.most_power * mean_voltage(grid) / max(speed, 1e-3)
+    most = min(converter.most_torque, exportable) if converter.closed else 0.0
+    wanted = max(_order(orders, TORQUE, 0.0), 0.0)
+    converter.torque = min(lag(converter.torque, wanted, converter.lag, dt), most)
+    converter.power = converter.torque * speed * converter.efficiency
+
+
+@kernel
+def step_brake(brake: Brake, orders: Orders, dt: float) -> None:
+    """The brake keeps its last order: feathering, not the brake, answers a lost heartbeat."""
+    direction = -1.0 if orders.values[RELEASE_BRAKE] > 0.5 else 1.0
+    brake.grip = clip(brake.grip + direction * dt / brake.time, 0.0, 1.0)
+
+
+@kernel
+def step_yaw(drive: YawDrive, orders: Orders, grid: Grid, dt: float) -> float:
+    """The angle turned. The brake lifts before a move, and falls once the motor has slowed."""
+    wanted = clip(_order(orders, YAW_RATE, 0.0), -drive.most_rate, drive.most_rate)
+    if mean_voltage(grid) < DEAD_GRID_PU:
+        wanted = 0.0
+    moving = wanted != 0 or abs(drive.rate) > 0.05 * drive.most_rate
+    travel = copysign(dt / max(drive.brake_time, dt), 1.0 if moving else -1.0)
+    drive.brake_lift = clip(drive.brake_lift + travel, 0.0, 1.0)
+    drive.rate = lag(drive.rate, wanted, drive.lag, dt) if drive.brake_lift == 1 else 0.0
+    drive.twist += drive.rate * dt
+    return drive.rate * dt

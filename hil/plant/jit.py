@@ -1,0 +1,69 @@
+"""Compiling with numba, and records whose fields both numba and mypy understand."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_config import signals
+
+F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
+Array = NDArray[np.float64]
+
+
+def _cache_folder() -> Path:
+    """Named after all kernel sources: numba alone misses a change in a file that a kernel calls."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(signals.__file__)]:
+        digest.update(source.read_bytes())
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(base, "windhil", digest.hexdigest()[:16])
+
+
+CACHE = _cache_folder()
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, and keep the result on disk."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
+    try:
+        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def bind(function: Callable[[R], None], argument: R) -> Callable[[R], None]:
+    """The compiled code for this argument's type, which skips numba's type check at each call."""
+    return cast(Callable[[R], None], cast(Any, function).compile((numba.typeof(argument),)))
+
+
+def records(layout: type[R], count: int, **columns: Any) -> list[R]:
+    """An array of zeroed records with the annotated fields of `layout`. It indexes like a list."""
+    fields = [(name, np.dtype(kind)) for name, kind in get_type_hints(layout).items()]
+    array = np.recarray(count, dtype=np.dtype(fields, align=True))
+    for name, _ in fields:
+        array[name] = columns.pop(name, 0)
+    if columns:
+        raise TypeError(f"{layout.__name__} has no field {', '.join(columns)}")
+    return cast(list[R], array)
+
+
+def record(layout: type[R], **values: Any) -> R:
+    return records(layout, 1, **values)[0]
+
+
+@kernel
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@kernel
+def lag(value: float, target: float, time_constant: float, dt: float) -> float:
+    """One step of a first-order lag, stable for any step. No time constant, no lag."""
+    return value + (target - value) * dt / max(time_constant + dt / 2, dt)

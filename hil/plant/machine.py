@@ -1,0 +1,150 @@
+"""One time step of the whole plant, and what can be seen of it."""
+
+from math import cos, nan, pi
+from typing import NamedTuple
+
+from firmware_config.signals import Signals
+from firmware_config.units import DEG, KILO, RPM
+from hil.plant.actuators import (
+    DEAD_GRID_PU,
+    Actuators,
+    Orders,
+    mean_voltage,
+    step_brake,
+    step_converter,
+    step_pitch,
+    step_yaw,
+)
+from hil.plant.inflow import Inflow, Playhead, seek
+from hil.plant.jit import Array, kernel
+from hil.plant.rotor import Rotor, step_rotor
+from hil.plant.sensors import Sensors, step_sensors
+from hil.plant.structure import (
+    Shaft,
+    Tower,
+    blade_flap_moment,
+    step_shaft,
+    step_tower,
+    tower_base_moment,
+)
+
+CALM = 0.05  # m/s; below this a sonic anemometer gives no direction
+
+
+class Sample(NamedTuple):
+    """What the plant truly did: the columns of timeseries.csv."""
+
+    time_s: float
+    wind_mps: float
+    wind_dir_deg: float
+    nacelle_deg: float
+    yaw_error_deg: float
+    rotor_rpm: float
+    pitch_deg: float
+    gen_torque_knm: float
+    power_kw: float
+    thrust_kn: float
+    tower_base_fa_knm: float
+    blade1_flap_knm: float
+    shaft_torque_knm: float
+
+
+class Clock:
+    dt: float
+    steps: int
+
+
+class Machine(NamedTuple):
+    clock: Clock
+    wind_table: list[Inflow]
+    playhead: Playhead
+    wind: Inflow
+    rotor: Rotor
+    shaft: Shaft
+    tower: Tower
+    orders: Orders
+    actuators: Actuators
+    sensors: Sensors
+    truth: Array  # in the order of Signals
+    sample: Array  # in the order of Sample
+
+
+@kernel
+def _true_signals(machine: Machine) -> Signals:
+    wind, motion, pitches = machine.wind, machine.rotor.motion, machine.rotor.pitches
+    _, converter, brake, yaw, grid = machine.actuators
+    speed = wind.hub_speed + wind.gust
+    vane = wind.hub_direction - motion.heading + (pi if speed < 0 else 0.0)
+    vane = vane if abs(speed) >= CALM else nan
+    frequency = grid.frequency if mean_voltage(grid) >= DEAD_GRID_PU else nan
+    return Signals(
+        wind_speed=abs(speed),
+        vane=vane,
+        nacelle=motion.heading,
+        cable_twist=yaw.twist,
+        rotor_speed=motion.speed,
+        generator_speed=machine.shaft.generator_speed * converter.gear_ratio,
+        generator_torque=converter.torque,
+        power=converter.power,
+        pitch1=pitches[0],
+        pitch2=pitches[1],
+        pitch3=pitches[2],
+        voltage1=grid.voltage1_pu * grid.nominal,
+        voltage2=grid.voltage2_pu * grid.nominal,
+        voltage3=grid.voltage3_pu * grid.nominal,
+        frequency=frequency,
+        contactor_closed=1.0 * converter.closed,
+        brake_applied=1.0 * (brake.grip > 0),
+        emergency_button=0.0,
+    )
+
+
+@kernel
+def _sample(machine: Machine) -> Sample:
+    wind, rotor, shaft, tower = machine.wind, machine.rotor, machine.shaft, machine.tower
+    shape, motion, loads, pitches = rotor.geometry, rotor.motion, rotor.loads, rotor.pitches
+    third = pitches[2] if shape.blades == 3 else 0.0
+    return Sample(
+        time_s=machine.clock.steps * machine.clock.dt,
+        wind_mps=wind.hub_speed + wind.gust,
+        wind_dir_deg=wind.hub_direction / DEG % 360,
+        nacelle_deg=motion.heading / DEG % 360,
+        yaw_error_deg=180 - (180 - (wind.hub_direction - motion.heading) / DEG) % 360,
+        rotor_rpm=motion.speed / RPM,
+        pitch_deg=(pitches[0] + pitches[1] + third) / shape.blades / DEG,
+        gen_torque_knm=machine.actuators.converter.torque / KILO,
+        power_kw=machine.actuators.converter.power / KILO,
+        thrust_kn=loads.thrust / KILO,
+        tower_base_fa_knm=tower_base_moment(tower, shape, loads) / KILO,
+        blade1_flap_knm=blade_flap_moment(shaft, tower, shape, motion, loads, pitches[0]) / KILO,
+        shaft_torque_knm=shaft.torque / KILO,
+    )
+
+
+@kernel
+def observe(machine: Machine) -> None:
+    for index, value in enumerate(_true_signals(machine)):
+        machine.truth[index] = value
+    for index, value in enumerate(_sample(machine)):
+        machine.sample[index] = value
+    step_sensors(machine.sensors, machine.truth, machine.clock.dt)
+
+
+@kernel
+def step_machine(machine: Machine) -> None:
+    clock, rotor, orders = machine.clock, machine.rotor, machine.orders
+    pitch, converter, brake, yaw, grid = machine.actuators
+    dt, motion, loads = clock.dt, rotor.motion, rotor.loads
+    step_pitch(pitch, orders, rotor.pitches, dt)
+    step_converter(converter, orders, grid, machine.shaft.generator_speed, dt)
+    step_brake(brake, orders, dt)
+    motion.heading += step_yaw(yaw, orders, grid, dt)
+    load = converter.torque * converter.torque_ratio
+    step_shaft(machine.shaft, motion, loads.torque, load, brake.torque * brake.grip, dt)
+    step_tower(machine.tower, motion, loads.thrust * cos(rotor.geometry.tilt), dt)
+    clock.steps += 1
+    for index in range(len(orders.ages)):
+        orders.ages[index] += dt
+    seek(machine.wind_table, machine.playhead, clock.steps * dt, machine.wind)
+    step_rotor(rotor, machine.wind, dt)
+    observe(machine)

@@ -1,0 +1,130 @@
+"""The plant as the rest of the bench sees it: demands in, readings and samples out."""
+
+from collections.abc import Iterable
+from math import cos, inf
+
+import numpy as np
+
+from firmware_config.setup import Setup
+from firmware_config.signals import DEMANDS, SIGNALS, Demands, Measurements, Signals
+from firmware_config.units import DEG
+from hil.plant.actuators import Orders, build_actuators
+from hil.plant.inflow import Inflow, Playhead, seek
+from hil.plant.jit import CACHE, bind, record
+from hil.plant.machine import Clock, Machine, Sample, observe, step_machine
+from hil.plant.rotor import build_rotor, settle_rotor
+from hil.plant.sensors import build_sensors
+from hil.plant.structure import build_shaft, build_tower
+from hil.turbines.steady import operating_point
+from hil.wind.series import WindSeries
+
+SAMPLE_RATE_HZ = 10
+
+
+def is_compiled() -> bool:
+    return any(CACHE.rglob("machine.step_machine*.nbc"))
+
+
+class Plant:
+    def __init__(self, setup: Setup, wind: WindSeries) -> None:
+        self._setup = setup
+        rate, bench = setup.site.control.rate_hz, setup.site.bench
+        self.dt = 1 / rate
+        self.steps = 0
+        self.steps_per_sample = rate // SAMPLE_RATE_HZ
+        self.machine = Machine(
+            clock=record(Clock, dt=self.dt),
+            wind_table=wind.table,
+            playhead=record(Playhead, period=wind.period),
+            wind=record(Inflow),
+            rotor=build_rotor(setup.turbine),
+            shaft=build_shaft(setup.turbine, self.dt),
+            tower=build_tower(setup.turbine, self.dt),
+            orders=Orders(np.zeros(len(DEMANDS)), np.zeros(len(DEMANDS)), bench.watchdog_s),
+            actuators=build_actuators(setup),
+            sensors=build_sensors(setup, self.dt),
+            truth=np.zeros(len(SIGNALS)),
+            sample=np.zeros(len(Sample._fields)),
+        )
+        self._orders, self._sensors = self.machine.orders, self.machine.sensors
+        self._next_change = 0.0
+        self._apply_faults()
+        seek(wind.table, self.machine.playhead, 0.0, self.machine.wind)
+        if bench.start == "running":
+            self.start_at(*operating_point(setup.turbine, self._first_wind()))
+        else:
+            self._park(bench.start_yaw_error_deg * DEG)
+        self._step = bind(step_machine, self.machine)
+
+    @property
+    def time(self) -> float:
+        return self.steps * self.dt
+
+    def step(self) -> None:
+        self._step(self.machine)
+        self.steps += 1
+        if self.steps * self.dt >= self._next_change:
+            self._apply_faults()
+
+    def command(self, demands: Demands) -> None:
+        """Every demand at once, with a heartbeat."""
+        self._orders.values[:] = demands
+        self._orders.ages.fill(0.0)
+
+    def heard_from(self, demands: Iterable[int]) -> None:
+        """A heartbeat for the drive that takes these demands."""
+        self._orders.ages[list(demands)] = 0.0
+
+    def measurements(self) -> Measurements:
+        values, ages = self._sensors.readings.tolist(), self._sensors.ages.tolist()
+        return Measurements(self.steps * self.dt, Signals._make(values), Signals._make(ages))
+
+    def sample(self) -> Sample:
+        return Sample._make(self.machine.sample.tolist())
+
+    def start_at(self, speed: float, pitch: float, torque: float) -> None:
+        """Begin facing the wind, with wake and structure settled. Torque is at the rotor shaft."""
+        machine = self.machine
+        converter = machine.actuators.converter
+        machine.rotor.motion.heading = machine.wind.direction
+        machine.rotor.motion.speed = machine.shaft.generator_speed = speed
+        machine.shaft.torque, machine.shaft.twist = torque, torque / machine.shaft.stiffness
+        machine.actuators.brake.grip = 0.0
+        converter.closed, converter.torque = torque > 0, torque / converter.torque_ratio
+        converter.power = torque * speed * self._setup.turbine.efficiency
+        self.command(Demands(pitch, pitch, pitch, converter.torque, torque > 0, 1.0, 0.0, 0.0))
+        self._settle(pitch)
+
+    def _first_wind(self) -> float:
+        return float(abs(self.machine.wind.speed + self.machine.wind.gust))
+
+    def _park(self, yaw_error: float) -> None:
+        machine, feather = self.machine, self.machine.actuators.pitch.feather
+        machine.rotor.motion.heading = machine.wind.direction - yaw_error
+        machine.actuators.brake.grip = 1.0
+        self.command(Demands(feather, feather, feather, 0.0, 0.0, 0.0, 0.0, 0.0))
+        self._settle(feather)
+
+    def _settle(self, pitch: float) -> None:
+        machine, rotor = self.machine, self.machine.rotor
+        rotor.pitches[:] = pitch
+        settle_rotor(rotor, machine.wind)
+        force = rotor.loads.thrust * cos(rotor.geometry.tilt)
+        machine.tower.deflection = force / machine.tower.stiffness
+        machine.sensors.sampler.step = 0
+        observe(machine)
+
+    def _apply_faults(self) -> None:
+        """Set the grid as the faults in force have it, and note when that next changes."""
+        faults, now = self._setup.site.bench.faults, self.time + self.dt / 2
+        voltages, frequency = [1.0, 1.0, 1.0], self._setup.grid_code.nominal_hz
+        for fault in faults:
+            if fault.start_s <= now < (fault.end_s or inf):
+                frequency = fault.frequency_hz or frequency
+                for phase in fault.phases:
+                    voltages[phase - 1] *= fault.voltage_pu
+        grid = self.machine.actuators.grid
+        grid.voltage1_pu, grid.voltage2_pu, grid.voltage3_pu = voltages
+        grid.frequency = frequency
+        edges = (edge for fault in faults for edge in (fault.start_s, fault.end_s or inf))
+        self._next_change = min((edge for edge in edges if edge > now), default=inf) - self.dt / 2

@@ -1,0 +1,1 @@
+"""What a run leaves behind: time series, events, a summary and a picture."""

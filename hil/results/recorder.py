@@ -1,0 +1,99 @@
+"""Takes a run's samples and events, and writes the `--out` folder as the run goes."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from controller.events import Event
+from firmware_config.errors import InputError
+from hil.plant.machine import Sample
+from hil.results.figures import Figures
+
+FILES = ("timeseries.csv", "events.jsonl", "summary.json", "run.png")
+PIECE = 500  # samples
+MOST_PLOTTED = 20_000
+_ROW = "%.1f," + "%.6g," * (len(Sample._fields) - 1) + "%s\n"
+
+
+def check_folder(folder: Path | None, *, force: bool) -> None:
+    """Refuse a folder that holds anything, before any work is done."""
+    if folder is None or not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder}: --out needs a folder, and this is a file; choose another name")
+    if not force and any(folder.iterdir()):
+        raise InputError(
+            f"{folder} is not empty; choose another --out, or add --force to replace its results"
+        )
+
+
+class Recorder(ExitStack):
+    def __init__(self, folder: Path | None, title: str) -> None:
+        super().__init__()
+        self.stops: list[dict[str, Any]] = []
+        self._folder, self._title = folder, title
+        self._figures = Figures()
+        self._samples: list[Sample] = []
+        self._states: list[str] = []
+        self._plotted: list[tuple[Sample, str]] = []
+        self._stride, self._count = 1, 0
+        self._table: TextIO | None = None
+        self._log: TextIO | None = None
+        if folder is not None:
+            self._open(folder)
+
+    def _open(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for name in FILES:  # a run that dies must not leave an older summary beside its data
+                (folder / name).unlink(missing_ok=True)
+            self._table = self.enter_context((folder / FILES[0]).open("w", encoding="utf-8"))
+            self._log = self.enter_context((folder / FILES[1]).open("w", 1, encoding="utf-8"))
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+        self._table.write(",".join([*Sample._fields, "state"]) + "\n")
+
+    def sample(self, sample: Sample, state: str) -> None:
+        self._samples.append(sample)
+        self._states.append(state)
+        if self._folder and self._count % self._stride == 0:
+            self._plotted.append((sample, state))
+            if len(self._plotted) > MOST_PLOTTED:
+                self._plotted, self._stride = self._plotted[::2], 2 * self._stride
+        self._count += 1
+        if len(self._samples) >= PIECE:
+            self._flush()
+
+    def event(self, time: float, event: Event) -> None:
+        entry = {"time_s": round(time, 3), "kind": event.kind, "name": event.name, **event.detail}
+        if "cause" in event.detail and not str(event.detail["from"]).endswith("_stop"):
+            self.stops.append({key: entry[key] for key in ("time_s", "name", "cause")})
+        if self._log:
+            self._log.write(json.dumps(entry) + "\n")
+
+    def figures(self) -> dict[str, Any]:
+        self._flush()
+        return self._figures.summary() | {"stops": self.stops}
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        if self._folder is None:
+            return
+        (self._folder / FILES[2]).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        if self._plotted:
+            from hil.results.picture import draw_run  # matplotlib is slow to load
+
+            draw_run(self._folder / FILES[3], self._title, self._plotted, self.stops)
+
+    def _flush(self) -> None:
+        samples, states = self._samples, self._states
+        self._samples, self._states = [], []
+        if not samples:
+            return
+        self._figures.add(np.array(samples), states)
+        if self._table:
+            rows = zip(samples, states, strict=True)
+            self._table.write("".join([_ROW % (*sample, state) for sample, state in rows]))
+            self._table.flush()

@@ -1,0 +1,1 @@
+"""Making turbine files: import, steady aerodynamics and tuning."""

@@ -1,0 +1,138 @@
+"""Reads one file of an OpenFAST deck: "value  Name  - remark" lines, and tables.
+
+Values are found by name and columns by heading, so one reader serves the formats of many
+OpenFAST versions. The openfast-io package reads by line position, for one version only.
+"""
+
+import re
+from math import isfinite
+from pathlib import Path
+
+from firmware_config.errors import InputError
+from firmware_config.text import read_text
+
+LIMIT_MB = 5
+_ENTRY = re.compile(r"""\s*(@?"[^"]*"|'[^']*'|[^\s,]+)[\s,]+([A-Za-z][\w()]*)""")
+_NAME = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|(\S+))""")
+
+
+def _key(name: str) -> str:
+    """BldFile(1) and BldFile1 are one name."""
+    return re.sub(r"[()]", "", name).lower()
+
+
+def _number(word: str) -> float | None:
+    try:
+        value = float(word.lower().replace("d", "e"))
+    except ValueError:
+        return None
+    return value if isfinite(value) else None
+
+
+class DeckFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines = [
+            (number, line)
+            for number, line in enumerate(read_text(path, LIMIT_MB).split("\n"), start=1)
+            if line.strip() and not line.lstrip().startswith(("!", "#"))
+        ]
+        self._entries: dict[str, tuple[int, str]] = {}
+        for place, (_, line) in enumerate(self._lines):
+            if match := _ENTRY.match(line):
+                key, word = _key(match[2]), match[1].strip("\"'")
+                # A title can read like an entry, so the first number under a name beats it.
+                known = self._entries.get(key)
+                if known is None or (_number(known[1]) is None and _number(word) is not None):
+                    self._entries[key] = (place, word)
+
+    def has(self, name: str) -> bool:
+        return _key(name) in self._entries
+
+    def text(self, name: str) -> str:
+        return self._entry(name)[1]
+
+    def flag(self, name: str) -> bool:
+        return self.text(name).lower().lstrip(".").startswith("t")
+
+    def number(self, name: str) -> float:
+        place, word = self._entry(name)
+        value = _number(word)
+        if value is None:
+            raise InputError(f"{self._at(place)}: {name} should be a number, not '{word}'")
+        return value
+
+    def positive(self, name: str) -> float:
+        if (value := self.number(name)) <= 0:
+            place = self._entry(name)[0]
+            raise InputError(f"{self._at(place)}: {name} must be above 0, not {value:g}")
+        return value
+
+    def count(self, name: str) -> int:
+        return max(int(self.positive(name)), 1)
+
+    def file(self, name: str, offset: int = 0) -> "DeckFile":
+        """The file named on this entry's line, or `offset` lines below it."""
+        place = self._entry(name)[0] + offset
+        match = _NAME.match(self._lines[place][1]) if place < len(self._lines) else None
+        if match is None:
+            raise InputError(f"{self.path}: ends inside the list {name}; the file is cut off")
+        path = self.path.parent / (match[1] or match[2] or match[3] or "").replace("\\", "/")
+        if not (found := _any_case(path)).is_file():
+            raise InputError(f"{self._at(place)}: {name} names {path}, which is not there")
+        return DeckFile(found)
+
+    def columns(self, count_name: str, *headings: str) -> list[list[float]]:
+        """Columns of the table with these headings; a line of units follows the headings."""
+        wanted = [heading.lower() for heading in headings]
+        for place, (_, line) in enumerate(self._lines):
+            words = line.lower().replace(",", " ").split()
+            if set(wanted) <= set(words):
+                return self._table(place + 2, count_name, [words.index(word) for word in wanted])
+        raise InputError(
+            f"{self.path}: no table headed {', '.join(headings)}; is the file cut off?"
+        )
+
+    def columns_after(self, count_name: str, indices: list[int]) -> list[list[float]]:
+        """Columns of the table that starts straight after its row count."""
+        return self._table(self._entry(count_name)[0] + 1, count_name, indices)
+
+    def _table(self, start: int, count_name: str, indices: list[int]) -> list[list[float]]:
+        count = self.count(count_name)
+        rows = [
+            line.split("!")[0].replace(",", " ").split() for _, line in self._lines[start:][:count]
+        ]
+        if len(rows) < count:
+            raise InputError(
+                f"{self.path}: {count_name} promises {count} rows, but the file ends after "
+                f"{len(rows)}; it is cut off"
+            )
+        table = []
+        for place, words in enumerate(rows, start):
+            values = [_number(words[index]) if index < len(words) else None for index in indices]
+            if None in values:
+                raise InputError(
+                    f"{self._at(place)}: expected row {place - start + 1} of {count} "
+                    f"({count_name}), found '{' '.join(words):.40}'; is the table cut off?"
+                )
+            table.append(values)
+        return [list(column) for column in zip(*table, strict=True)]
+
+    def _entry(self, name: str) -> tuple[int, str]:
+        if not self.has(name):
+            raise InputError(
+                f"{self.path}: no {name} line; the file is cut off, or not the kind expected here"
+            )
+        return self._entries[_key(name)]
+
+    def _at(self, place: int) -> str:
+        return f"{self.path}, line {self._lines[place][0]}"
+
+
+def _any_case(path: Path) -> Path:
+    """Decks made on Windows often name their files in another letter case."""
+    if path.exists() or path.parent == path:
+        return path
+    folder = _any_case(path.parent)
+    siblings = folder.iterdir() if folder.is_dir() else ()
+    return next((each for each in siblings if each.name.lower() == path.name.lower()), path)

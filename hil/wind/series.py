@@ -1,0 +1,94 @@
+"""A wind history, ready for the plant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isnan
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from firmware_config.bench import STRONGEST_WIND_MPS
+from firmware_config.errors import InputError
+from firmware_config.units import DEG
+from hil.plant.inflow import Inflow
+from hil.plant.jit import Array, records
+
+
+@dataclass(frozen=True)
+class WindSeries:
+    table: list[Inflow]  # at least two rows
+    duration: float | None  # None if it has no natural end
+    period: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+class Reading(NamedTuple):
+    """One row of a wind file, in seconds, m/s and degrees. NaN is a missing value."""
+
+    line: int
+    time: float
+    speed: float
+    direction: float
+
+
+def from_readings(
+    path: Path, readings: Sequence[Reading], notes: Sequence[str] = (), **columns: Array
+) -> WindSeries:
+    """A uniform wind. Gaps are bridged by straight lines, and directions take the short way."""
+    _check(path, readings)
+    _, times, speeds, directions = np.array(readings, dtype=float).T
+    known_speed, known_direction = ~np.isnan(speeds), ~np.isnan(directions)
+    if not known_speed.any():
+        raise InputError(f"{path}: holds no wind speed")
+    notes = list(notes)
+    if not known_direction.any():
+        notes.append("it holds no direction, so the wind is from the north")
+        directions, known_direction = np.zeros_like(times), np.ones_like(known_speed)
+    if gaps := np.count_nonzero(~(known_speed & known_direction)):
+        notes.append(f"{gaps} of {len(times)} rows lack a speed or direction, and are interpolated")
+    steps = np.diff(times)
+    if len(steps) > 20 and steps.max() > max(20 * np.median(steps), 60) and not columns:
+        line = readings[int(steps.argmax()) + 1].line
+        notes.append(f"a gap of {steps.max():.0f} s before line {line} is interpolated")
+    speeds = np.interp(times, times[known_speed], speeds[known_speed])
+    unwrapped = np.unwrap(directions[known_direction] * DEG)
+    directions = np.interp(times, times[known_direction], unwrapped)
+    steady = len(times) == 1
+    table = records(
+        Inflow,
+        max(len(times), 2),
+        time=[0.0, 1.0] if steady else times,
+        speed=speeds,
+        hub_speed=speeds,
+        direction=directions,
+        hub_direction=directions,
+        **columns,
+    )
+    duration = None if steady or times[-1] <= 0 else float(times[-1])
+    return WindSeries(table, duration, notes=tuple(f"{path}: {note}" for note in notes))
+
+
+def from_zero(readings: Sequence[Reading]) -> list[Reading]:
+    """The readings, timed from the first."""
+    return [reading._replace(time=reading.time - readings[0].time) for reading in readings]
+
+
+def _check(path: Path, readings: Sequence[Reading]) -> None:
+    if not readings:
+        raise InputError(f"{path}: holds no rows of wind data")
+    before = None
+    for row in readings:
+        where = f"{path}, line {row.line}"
+        if before is not None and row.time <= before.time:
+            fault = "stands still" if row.time == before.time else "runs backwards"
+            raise InputError(
+                f"{where}: time {fault}, by {before.time - row.time:g} s from line {before.line}; "
+                "put the rows in rising order of time"
+            )
+        if not (isnan(row.speed) or 0 <= row.speed <= STRONGEST_WIND_MPS):
+            raise InputError(
+                f"{where}: a wind speed of {row.speed:g} m/s is outside 0 to "
+                f"{STRONGEST_WIND_MPS}; correct it, or in a CSV leave the cell empty"
+            )
+        before = row

@@ -1,0 +1,10 @@
+"""windhil: a wind turbine controller, logger and hardware-in-the-loop bench.
+
+The names in `__all__` are the public Python API. All else, in all five packages, is internal.
+"""
+
+from firmware_config.errors import InputError
+from windhil.api import simulate
+from windhil.version import __version__
+
+__all__ = ["InputError", "__version__", "simulate"]

@@ -1,0 +1,5 @@
+"""`python -m windhil`."""
+
+from windhil.cli import main
+
+main()

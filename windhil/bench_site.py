@@ -1,0 +1,50 @@
+"""The site file that `hil` hands to its plant and its controller."""
+
+from pathlib import Path
+
+from drivers.ports import check_free, free_port, is_loopback
+from firmware_config.errors import InputError
+from firmware_config.schema import validate
+from firmware_config.setup import Setup
+from firmware_config.site import Site
+from firmware_config.writing import to_toml
+
+
+def write_bench_site(setup: Setup, folder: Path, *, own_site: bool, broker: str | None) -> Site:
+    """A user's own site keeps its addresses. Otherwise any port that is taken is swapped."""
+    data = setup.site.model_dump()
+    for name, bus in data["buses"].items():
+        if bus["path"]:
+            bus["path"] = bus["path"] if own_site else str(folder / name)
+        elif own_site:
+            _check_ours(bus["host"], bus["port"], f"buses.{name}")
+        else:
+            bus["port"] = free_port(bus["port"])
+    mqtt = data["mqtt"]
+    if broker is not None:
+        mqtt["host"], mqtt["port"] = _host_and_port(broker)
+    elif own_site:
+        _check_ours(mqtt["host"], mqtt["port"], "mqtt (to use a running broker, give --mqtt)")
+    else:
+        mqtt["port"] = free_port(mqtt["port"])
+    data["turbine"] = str(folder / "turbine.toml")
+    site = validate(Site, data, "options")
+    (folder / "turbine.toml").write_text(to_toml(setup.turbine), encoding="utf-8")
+    (folder / "site.toml").write_text(to_toml(site), encoding="utf-8")
+    return site
+
+
+def _check_ours(host: str, port: int, owner: str) -> None:
+    if not is_loopback(host):
+        raise InputError(
+            f"{owner}: {host} is not a loopback address, and `hil` must never reach a real "
+            "device; use 127.0.0.1, or start `plant` and `run` by hand"
+        )
+    check_free(host, port, owner)
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    if not host or not port.isdecimal():
+        raise InputError(f"--mqtt: '{address}' should be HOST:PORT, such as 127.0.0.1:1883")
+    return host.strip("[]"), int(port)

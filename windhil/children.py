@@ -1,0 +1,76 @@
+"""A process that `hil` starts. It ends when its standard input closes, so none can be orphaned."""
+
+import asyncio
+import json
+import sys
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from firmware_config.errors import InputError, RunError
+
+GRACE_S = 5
+KEPT_ERROR_BYTES = 4000
+
+
+class Child:
+    def __init__(
+        self, name: str, process: asyncio.subprocess.Process, hear: Callable[[str, Any], None]
+    ) -> None:
+        self.name, self.process, self._hear = name, process, hear
+        self.ready = asyncio.Event()
+        self._errors = b""
+        self.reading = asyncio.gather(self._read_reports(), self._read_errors())
+
+    async def watch(self) -> None:
+        """Raise when the process ends, with its reason."""
+        await asyncio.shield(self.reading)
+        status = await self.process.wait()
+        reason = self._errors.decode(errors="replace").strip()
+        if status == 2:
+            raise InputError(reason.removeprefix("windhil: "))
+        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        raise RunError(f"the {self.name} {how}" + (f":\n{reason}" if reason else ""))
+
+    async def _read_reports(self) -> None:
+        assert self.process.stdout
+        async for line in self.process.stdout:
+            if not line.endswith(b"]\n"):  # a library's own print, or a line cut off by a kill
+                continue
+            kind, data = json.loads(line)
+            if kind == "ready":
+                self.ready.set()
+            self._hear(kind, data)
+
+    async def _read_errors(self) -> None:
+        assert self.process.stderr
+        while data := await self.process.stderr.read(KEPT_ERROR_BYTES):
+            self._errors = (self._errors + data)[-KEPT_ERROR_BYTES:]
+
+
+@asynccontextmanager
+async def child(
+    name: str, arguments: list[str], hear: Callable[[str, Any], None]
+) -> AsyncIterator[Child]:
+    pipe = asyncio.subprocess.PIPE
+    # -P keeps a user's own controller.py or drivers/ from shadowing our packages. A session of
+    # its own keeps Ctrl-C from the child, so that the parts end in order.
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", *arguments),
+        stdin=pipe,
+        stdout=pipe,
+        stderr=pipe,
+        start_new_session=True,
+    )
+    started = Child(name, process, hear)
+    try:
+        yield started
+    finally:
+        assert process.stdin
+        process.stdin.close()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(process.wait(), GRACE_S if started.ready.is_set() else 0.01)
+        if process.returncode is None:
+            process.kill()
+        await process.wait()
+        await started.reading

@@ -1,0 +1,47 @@
+"""The command line. Each command imports what it needs when it runs, so `run` loads no plant."""
+
+import json
+import sys
+from typing import Annotated
+
+import typer
+
+from firmware_config.errors import InputError, RunError
+from windhil.cli import bench, site, turbine
+from windhil.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (bench.hil, bench.sim, site.init, bench.plant, site.run):
+    app.command()(command)
+app.add_typer(turbine.app, name="turbine")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"windhil {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """A wind turbine controller, logger and hardware-in-the-loop bench. Try `windhil hil`."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="windhil")
+    except (InputError, OSError, RunError) as error:
+        print(f"windhil: {error}", file=sys.stderr)
+        if "--json" in sys.argv:
+            print(json.dumps({"error": str(error)}))
+        sys.exit(1 if isinstance(error, RunError) else 2)

@@ -1,0 +1,155 @@
+"""Commands that run the plant: `sim`, `hil` and `plant`."""
+
+import json
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from windhil.cli.options import Force, Json, Site, Supervised, say
+
+INTERRUPTED = 130
+
+AnySite = Annotated[Path | None, Argument(help="A site file. Without one, the default site.")]
+Turbine = Annotated[str | None, Option(metavar="NAME|FILE", help="A shipped turbine, or a file.")]
+Wind = Annotated[
+    str | None,
+    Option(metavar="FILE|SPEED", help="A mean in m/s, a .wnd, a CSV, or a Gill or NMEA capture."),
+]
+Duration = Annotated[float | None, Option(metavar="S", help="How many seconds to run.")]
+Start = Annotated[str | None, Option(metavar="parked|running", help="How the turbine begins.")]
+Model = Annotated[str | None, Option(metavar="reduced", help="The plant model.")]
+Ideal = Annotated[bool, Option("--ideal", help="No actuator lag, sensor noise or delay.")]
+Seed = Annotated[int | None, Option(metavar="N", help="For turbulence and sensor noise.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this new folder.")]
+Mqtt = Annotated[str | None, Option(metavar="HOST:PORT", help="In place of the embedded broker.")]
+
+
+def hil(
+    site: AnySite = None,
+    turbine: Turbine = None,
+    wind: Wind = None,
+    duration: Duration = None,
+    start: Start = None,
+    model: Model = None,
+    ideal: Ideal = False,
+    seed: Seed = None,
+    mqtt: Mqtt = None,
+    out: Out = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run plant and controller in real time, over real wires."""
+    import asyncio
+
+    from windhil.bench import run_bench
+    from windhil.job import prepare
+
+    bench = _bench(wind, duration, start, model, ideal, seed)
+    job = prepare(site, turbine, out, force=force, say=say, **bench)
+    _print_summary(asyncio.run(run_bench(job, own_site=site is not None, broker=mqtt)), out, json)
+
+
+def sim(
+    site: AnySite = None,
+    turbine: Turbine = None,
+    wind: Wind = None,
+    duration: Duration = None,
+    start: Start = None,
+    model: Model = None,
+    ideal: Ideal = False,
+    seed: Seed = None,
+    out: Out = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run plant and controller in simulated time, as fast as they go."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from windhil.job import prepare
+    from windhil.simulated import run_simulated
+
+    bench = _bench(wind, duration, start, model, ideal, seed)
+    job = prepare(site, turbine, out, force=force, say=say, **bench)
+    interruptions = []
+    for number in (signal.SIGINT, signal.SIGTERM):  # stop at the next sample, and keep the results
+        signal.signal(number, lambda *_: interruptions.append(True))
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Simulating", total=None)
+
+        def progress(done: float, total: float) -> bool:
+            bar.update(task, completed=done, total=total)
+            return not interruptions
+
+        summary = run_simulated(job, progress)
+    _print_summary(summary, out, json)
+    if not summary["completed"]:
+        raise Exit(INTERRUPTED)
+
+
+def plant(
+    site: Site,
+    wind: Wind = None,
+    duration: Duration = None,
+    start: Start = None,
+    supervised: Supervised = False,
+) -> None:
+    """Be the turbine, in real time, at the site file's addresses."""
+    import asyncio
+
+    from windhil.job import prepare
+    from windhil.plant_process import run_plant
+
+    job = prepare(site, say=say, **_bench(wind, duration, start))
+    asyncio.run(run_plant(job, supervised=supervised))
+
+
+def _bench(
+    wind: str | None,
+    duration: float | None,
+    start: str | None,
+    model: str | None = None,
+    ideal: bool = False,
+    seed: int | None = None,
+) -> dict[str, Any]:
+    try:
+        source: float | str | None = wind and float(wind)
+    except ValueError:
+        source = wind
+    return {
+        "wind": source,
+        "duration_s": duration,
+        "start": start,
+        "model": model,
+        "ideal": ideal or None,
+        "seed": seed,
+    }
+
+
+def _print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary))
+        return
+    if not summary["extremes"]:
+        print("Ended before the turbine's clock started.")
+        return
+    states = ", ".join(f"{name} {time:g} s" for name, time in summary["time_in_state_s"].items())
+    stops = [f"{stop['cause']} at {stop['time_s']:.1f} s" for stop in summary["stops"]]
+    rows = {
+        "Energy": f"{summary['energy_kwh']:.5g} kWh in {summary['duration_s']:g} s, "
+        f"a mean of {summary['mean_power_kw']:.5g} kW",
+        "Top speed": f"{summary['extremes']['rotor_rpm']['max']:.2f} rpm",
+        "Yaw error": f"{summary['mean_abs_yaw_error_deg']:.1f} deg, mean absolute",
+        "States": states,
+        "Stops": ", ".join(stops[:10]) + (", ..." if stops[10:] else "") or "none",
+    }
+    if "ticks" in summary:
+        rows["Deadlines"] = f"{summary['missed_deadlines']} missed in {summary['ticks']} ticks"
+    else:
+        rows["Pace"] = f"{summary['sim_seconds_per_second']:.0f} times real time"
+    rows["Results"] = str(out) if out else "not kept; give --out DIR for data and a picture"
+    for name, text in rows.items():
+        print(f"{name:<10} {text}")

@@ -1,0 +1,77 @@
+"""A bench run with all of its input read and checked, before anything starts."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from firmware_config.schema import FORMAT_VERSION
+from firmware_config.setup import Setup, load_setup
+from hil.plant.model import is_compiled
+from hil.results.recorder import check_folder
+from hil.turbines.tuning import tune
+from hil.wind.series import WindSeries
+from hil.wind.source import load_wind
+from windhil.version import __version__
+
+
+@dataclass(frozen=True)
+class Job:
+    setup: Setup
+    wind: WindSeries
+    out: Path | None
+    notes: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        bench = self.setup.site.bench
+        if isinstance(bench.wind, str):
+            return f"{self.setup.turbine.name} in {Path(bench.wind).name}"
+        return f"{self.setup.turbine.name} in a mean wind of {bench.wind:g} m/s, seed {bench.seed}"
+
+    def heading(self, mode: str) -> dict[str, Any]:
+        """The part of a summary that says what was run."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            "mode": mode,
+            "turbine": self.setup.turbine.name,
+            "config_hash": self.setup.fingerprint(),
+            "seed": self.setup.site.bench.seed,
+            "notes": list(self.notes),
+        }
+
+
+def prepare(
+    site: str | Path | None,
+    turbine: str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    force: bool = False,
+    say: Callable[[str], None] = lambda _: None,
+    **bench: Any,
+) -> Job:
+    """`bench` holds keys of the site's `[bench]`; those that are not None override it."""
+    folder = None if out is None else Path(out)
+    check_folder(folder, force=force)
+    given = {
+        key: os.fspath(value) if isinstance(value, Path) else value
+        for key, value in bench.items()
+        if value is not None
+    }
+    changes = {"bench": given} | ({} if turbine is None else {"turbine": os.fspath(turbine)})
+    setup = load_setup(None if site is None else Path(site), changes)
+    wind = load_wind(setup)
+    notes = list(wind.notes)
+    if not is_compiled():
+        say("Compiling the plant. This happens once, and takes a few seconds.")
+    if not setup.turbine.is_tuned:
+        notes.append(
+            f"{setup.site.turbine}: its tuning is missing or was made for other values, so it is "
+            "tuned afresh for this run; `windhil turbine tune` stores the result"
+        )
+        setup = replace(setup, turbine=tune(setup.turbine))
+    for note in notes:
+        say(f"Note: {note}")
+    return Job(setup, wind, folder, tuple(notes))

@@ -1,0 +1,71 @@
+"""How a real-time process reports on standard output, and learns that it should end."""
+
+import asyncio
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+BACKLOG = 10_000
+
+
+class Outlet:
+    """Writes from a thread of its own, so that a stuck terminal or pipe cannot hold up a tick.
+
+    A supervised process, one that `hil` started, writes JSON lines; any other writes for people.
+    """
+
+    def __init__(self, *, supervised: bool) -> None:
+        self._supervised = supervised
+        self._lines: queue.Queue[str | None] = queue.Queue(BACKLOG)
+        self._thread = threading.Thread(target=self._write, daemon=True)
+        self._thread.start()
+
+    def report(self, kind: str, data: Any = None, text: str = "") -> None:
+        if line := json.dumps([kind, data]) if self._supervised else text:
+            with suppress(queue.Full):
+                self._lines.put_nowait(line)
+
+    def close(self) -> None:
+        with suppress(queue.Full):
+            self._lines.put_nowait(None)
+        self._thread.join(timeout=2)
+
+    def _write(self) -> None:
+        while (line := self._lines.get()) is not None:
+            with suppress(OSError):  # the reader has gone; the turbine is still ours to run
+                os.write(sys.stdout.fileno(), line.encode(errors="replace") + b"\n")
+
+
+def stop_request(*, supervised: bool = False) -> asyncio.Event:
+    """Set by Ctrl-C or SIGTERM, and when a supervisor closes our standard input or dies."""
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            loop.add_signal_handler(number, stop.set)
+
+    def input_closed() -> None:
+        loop.remove_reader(sys.stdin)
+        stop.set()
+
+    if supervised:
+        loop.add_reader(sys.stdin, input_closed)
+    return stop
+
+
+async def first_of(*work: Coroutine[Any, Any, object]) -> None:
+    """Run all until one ends or fails, then cancel the rest."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        # Python 3.11's wait_for, which pymodbus and aiomqtt use, can swallow a cancellation.
+        while pending := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(pending, timeout=0.2)
+    for task in done:
+        task.result()

@@ -1,0 +1,101 @@
+"""`windhil run`: the controller on the wall clock, behind whatever answers on the site's buses."""
+
+import asyncio
+import gc
+import time
+from dataclasses import asdict
+
+from controller.core import Controller
+from controller.events import Event
+from controller.gate import safe_demands
+from drivers.board import Board
+from drivers.links import build_links
+from drivers.pacing import Pacer
+from firmware_config.errors import InputError
+from firmware_config.setup import Setup
+from windhil.outlet import Outlet, first_of, stop_request
+from windhil.reports import describe, live_values, status_of
+from windhil.telemetry import Telemetry, utc_now
+
+PARTING_S = 0.3  # time for the last, safe demands to reach the drives
+
+
+class ControlLoop:
+    def __init__(self, setup: Setup, outlet: Outlet) -> None:
+        self._setup, self._outlet = setup, outlet
+        self._controller = Controller(setup)
+        self._board = Board()
+        self._pacer = Pacer(1 / setup.site.control.rate_hz)
+        self._telemetry = Telemetry(setup.site, self._broker_link)
+        self._link_faults: dict[str, str] = {}
+
+    async def run(self, stop: asyncio.Event) -> None:
+        links = build_links(self._setup, self._board)
+        gc.freeze()  # a full collection over all that was imported would cost a tick
+        await first_of(self._control(stop), self._telemetry.run(), *(link.run() for link in links))
+
+    async def _control(self, stop: asyncio.Event) -> None:
+        controller, board = self._controller, self._board
+        self._telemetry.status(status_of(controller))
+        report_due = 0.0
+        try:
+            while not stop.is_set():
+                now = await self._pacer.wait()
+                board.tick(controller.step(board.measurements(now)))
+                if events := controller.take_events():
+                    self._telemetry.status(status_of(controller))
+                    for event in events:
+                        self._tell(event)
+                if now >= report_due:
+                    report_due = now + self._setup.site.mqtt.live_period_s
+                    self._report()
+        finally:
+            self._outlet.report("timing", self._pacer.figures())
+            await self._let_go()
+
+    async def _let_go(self) -> None:
+        if (last := self._board.demands) is None:
+            return
+        self._outlet.report("parting", text="Feathering, and opening the contactor.")
+        self._board.tick(safe_demands(self._setup.turbine, (last.heartbeat + 1) % 65536))
+        await asyncio.sleep(PARTING_S)
+
+    def _report(self) -> None:
+        timing = self._pacer.figures()
+        self._telemetry.live(live_values(self._controller) | timing)
+        self._outlet.report("timing", timing)
+        faults = dict(self._board.link_faults)
+        for device in sorted(faults.keys() - self._link_faults.keys()):
+            self._tell(Event("link_down", device, {"description": faults[device]}))
+        for device in sorted(self._link_faults.keys() - faults.keys()):
+            self._tell(Event("link_up", device))
+        self._link_faults = faults
+
+    def _broker_link(self, connected: bool) -> None:
+        mqtt = self._setup.site.mqtt
+        broker = f"broker at {mqtt.host}:{mqtt.port}"
+        if connected:
+            self._tell(Event("link_up", "mqtt", {"description": broker}))
+        else:
+            self._tell(Event("link_down", "mqtt", {"description": f"no {broker}; still trying"}))
+
+    def _tell(self, event: Event) -> None:
+        self._telemetry.event(event)
+        text = f"{utc_now()}  {describe(event)}"
+        self._outlet.report("event", [time.monotonic(), asdict(event)], text)
+
+
+async def run_controller(setup: Setup, *, supervised: bool) -> None:
+    if not setup.turbine.is_tuned:
+        raise InputError(
+            f"{setup.site.turbine}: its [tuning] is missing or was made for other values; "
+            "run `windhil turbine tune` on it"
+        )
+    outlet = Outlet(supervised=supervised)
+    site = setup.site
+    hello = f"Controlling {site.id} ({setup.turbine.name}) at {site.control.rate_hz} Hz."
+    outlet.report("ready", text=f"{hello} Ctrl-C feathers the rotor and ends.")
+    try:
+        await ControlLoop(setup, outlet).run(stop_request(supervised=supervised))
+    finally:
+        outlet.close()

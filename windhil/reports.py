@@ -1,0 +1,45 @@
+"""The controller's state and events in the words and units that people see."""
+
+from math import isnan
+from typing import Any
+
+from controller.core import Controller
+from controller.events import Event
+from firmware_config.signals import SIGNALS
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG, TURN, wrap
+
+
+def status_of(controller: Controller) -> dict[str, Any]:
+    return {
+        "state": controller.state.value,
+        "alarms": list(controller.alarms.memory.standing),
+        "stop_cause": controller.supervisor.memory.stop_cause or None,
+    }
+
+
+def live_values(controller: Controller) -> dict[str, Any]:
+    """What is stale or invalid is None."""
+    signals = controller.signals
+    values = {each.name: value / each.to_si for each, value in zip(SIGNALS, signals, strict=True)}
+    values["wind_dir_deg"] = (signals.nacelle + signals.vane) % TURN / DEG
+    values["yaw_error_deg"] = wrap(signals.vane) / DEG
+    values["pitch_deg"] = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3 / DEG
+    values["wind_mean_mps"] = controller.weather.memory.mean
+    numbers = {name: None if isnan(value) else round(value, 4) for name, value in values.items()}
+    return {"state": controller.state.value, **numbers}
+
+
+def describe(event: Event) -> str:
+    shown = (f"{key} {value}" for key, value in event.detail.items() if key != "from")
+    detail = event.detail.get("description") or ", ".join(shown)
+    return f"{event.kind.replace('_', ' ')}: {event.name}" + (f" ({detail})" if detail else "")
+
+
+def describe_tuning(turbine: Turbine) -> str:
+    gains = turbine.gains
+    return (
+        f"Tuned {turbine.name}: Cp {gains.power_coefficient:.3f} at tip speed ratio "
+        f"{gains.tip_speed_ratio:g} and pitch {gains.fine_pitch_deg:g} deg; "
+        f"{turbine.rating.power_kw:g} kW from {gains.rated_wind_mps:.1f} m/s."
+    )

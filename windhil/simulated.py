@@ -1,0 +1,33 @@
+"""`windhil sim`: a job run in simulated time."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from hil.results.recorder import Recorder
+from hil.simulation import Simulation
+from windhil.job import Job
+
+SAMPLES_PER_REPORT = 100
+
+
+def run_simulated(
+    job: Job, progress: Callable[[float, float], bool] = lambda done, total: True
+) -> dict[str, Any]:
+    """`progress` hears the seconds done and to do, and ends the run early by returning False."""
+    simulation = Simulation(job.setup, job.wind)
+    summary = job.heading("sim")
+    with Recorder(job.out, job.title) as recorder:
+        began = time.perf_counter()
+        for count, (sample, state, events) in enumerate(simulation.run()):
+            recorder.sample(sample, state)
+            for moment, event in events:
+                recorder.event(moment, event)
+            if count % SAMPLES_PER_REPORT == 0 and not progress(sample.time_s, simulation.duration):
+                break
+        summary |= recorder.figures()
+        speed = summary["duration_s"] / (time.perf_counter() - began)
+        summary["sim_seconds_per_second"] = round(speed, 1)
+        summary["completed"] = summary["duration_s"] >= simulation.duration
+        recorder.finish(summary)
+    return summary
