@@ -7,6 +7,7 @@ from firmware_config.units import DEG
 # Unused torque raises the pitch loop's set-point by this share of top speed. Both loops hold
 # the same speed; this is what sends the blades to fine pitch before the torque gives way.
 HAND_OVER = 0.15
+UP_TO_SPEED = 0.8  # share of top speed
 LIGHTEST_WIND = 0.5  # m/s; keeps the tip speed ratio finite
 
 
@@ -30,11 +31,15 @@ class PitchLaw:
         best = interpolate(ratio, self._start.tip_speed_ratio, self._start.pitch_deg) * DEG
         last = self.memory.output
         lowest = max(last - self._start_rate * dt, min(best, last))
-        return self._regulate(speed, target, lowest, dt)
+        # A slow rotor answers its pitch more weakly, so the gains rise in proportion.
+        return self._regulate(speed, target, lowest, dt, self._top / max(target, speed))
 
     def generate(self, speed: float, target: float, spare_torque_pu: float, dt: float) -> float:
+        """While the rotor is still gathering speed, the blades come in at the starting rate."""
+        starting = target < self._top or speed < UP_TO_SPEED * self._top
+        rate = self._start_rate if starting else self._full_rate
         target += HAND_OVER * self._top * spare_torque_pu
-        return self._regulate(speed, target, self.memory.output - self._full_rate * dt, dt)
+        return self._regulate(speed, target, self.memory.output - rate * dt, dt)
 
     def stop(self, speed: float, dt: float) -> float:
         """Feather at the normal rate, or faster if a gust calls for it."""
@@ -44,10 +49,12 @@ class PitchLaw:
         """The generator has lost its load: pitch at full rate before the speed shows it."""
         return self.memory.hold(min(self.memory.output + self._full_rate * dt, self.feather))
 
-    def _regulate(self, speed: float, target: float, lowest: float, dt: float) -> float:
+    def _regulate(
+        self, speed: float, target: float, lowest: float, dt: float, boost: float = 1.0
+    ) -> float:
         last, schedule = self.memory.output, self._schedule
         kp = interpolate(last / DEG, schedule.pitch_deg, schedule.kp_s)
         ki = interpolate(last / DEG, schedule.pitch_deg, schedule.ki)
         highest = min(last + self._full_rate * dt, self.feather)
         lowest = clamp(lowest, min(self._fine, highest), highest)
-        return self.memory.step(speed, target, kp, ki * dt, lowest, highest)
+        return self.memory.step(speed, target, boost * kp, boost * ki * dt, lowest, highest)

@@ -1,4 +1,7 @@
-"""Gill WindSonic and WindObserver polar frames: STX node,direction,speed,unit,...,status, ETX xor."""
+"""Gill WindSonic and WindObserver polar frames.
+
+A frame is STX, then "node,direction,speed,unit,...,status,", then ETX and an XOR checksum.
+"""
 
 import re
 from math import isnan, nan

@@ -18,7 +18,7 @@ class GridFault(Table):
     start_s: NotNegative
     end_s: Positive | None = None
     voltage_pu: Voltage = 1.0
-    phases: list[Literal[1, 2, 3]] = [1, 2, 3]
+    phases: list[Literal[1, 2, 3]] = Field(default=[1, 2, 3])
     frequency_hz: Annotated[float, Field(ge=10, le=100)] | None = None
 
     @model_validator(mode="after")
@@ -42,7 +42,7 @@ class Bench(Table):
     reference_turbulence: Annotated[float, Field(ge=0, le=0.5)]
     wander_deg: Annotated[float, Field(ge=0, le=180)]
     shear_exponent: Annotated[float, Field(ge=-0.5, le=1)]
-    faults: Annotated[list[GridFault], Field(max_length=1000)] = []
+    faults: Annotated[list[GridFault], Field(max_length=1000, default_factory=list)]
 
     @field_validator("wind", mode="before")
     @classmethod

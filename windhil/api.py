@@ -21,6 +21,16 @@ def simulate(
     from windhil.job import prepare
     from windhil.simulated import run_simulated
 
-    options = {"duration_s": duration_s, "start": start, "model": model, "ideal": ideal}
-    job = prepare(site, turbine, out, force=force, wind=wind, seed=seed, **options)
+    job = prepare(
+        site,
+        turbine,
+        out,
+        force=force,
+        wind=wind,
+        seed=seed,
+        duration_s=duration_s,
+        start=start,
+        model=model,
+        ideal=ideal,
+    )
     return run_simulated(job)

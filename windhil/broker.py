@@ -4,16 +4,27 @@ import asyncio
 import logging
 import os
 import sys
+from typing import Any
 
 from amqtt.broker import Broker
 
 from windhil.outlet import Outlet, stop_request
 
 
+class EmbeddedBroker(Broker):  # type: ignore[misc]
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Any
+    ) -> None:
+        """amqtt 0.12 sends each new client the retained messages for every other's filters."""
+        holders = self.subscriptions.get(subscription[0], ())
+        if any(holder.client_id == session.client_id for holder, _ in holders):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 async def serve(host: str, port: str) -> None:
     stop, outlet = stop_request(supervised=True), Outlet(supervised=True)
     # Left to itself, amqtt listens on every interface.
-    broker = Broker(
+    broker = EmbeddedBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{host}:{port}"}},
             "plugins": {

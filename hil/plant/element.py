@@ -113,7 +113,7 @@ def element_loads(
     wind = max(abs(normal_wind), LIGHTEST_FLOW)
     balanced, stiffness = momentum(theory.high_induction, wind, side * wake.axial_steady, loss)
     correction = (load - side * balanced) / (stiffness + relief)
-    reach = 0.1 * (wind + abs(blade_speed))
+    reach = 0.1 * (wind + abs(blade_speed) + abs(wake.axial_steady))
     axial = wake.axial_steady + clip(correction, -reach, reach)
 
     swirl = side * station.solidity * speed * (lift - drag * cosine / copysign(steep, sine))

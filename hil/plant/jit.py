@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
@@ -33,14 +34,26 @@ def kernel(function: F) -> F:
     """Compile on first use, and keep the result on disk."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(F, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))
     finally:
         numba.config.CACHE_DIR = before
 
 
-def bind(function: Callable[[R], None], argument: R) -> Callable[[R], None]:
-    """The compiled code for this argument's type, which skips numba's type check at each call."""
-    return cast(Callable[[R], None], cast(Any, function).compile((numba.typeof(argument),)))
+def bind(function: Callable[[R], None], argument: R) -> Callable[[], None]:
+    """A call of the compiled code on this one argument, without numba's checks at each call."""
+    compiled = cast(Any, function).compile((numba.typeof(argument),))
+    return partial(compiled, _as_bytes(argument))
+
+
+def _as_bytes(value: Any) -> Any:
+    """Each record swapped for a plain view of its memory.
+
+    numba takes a record's address from its `data` buffer. A record builds that buffer's format
+    anew each time, which in all costs four times as much as the plant's arithmetic.
+    """
+    if isinstance(value, tuple):
+        return tuple(map(_as_bytes, value))
+    return np.asarray(value).reshape(1).view(np.uint8) if isinstance(value, np.void) else value
 
 
 def records(layout: type[R], count: int, **columns: Any) -> list[R]:

@@ -61,7 +61,7 @@ class Plant:
         return self.steps * self.dt
 
     def step(self) -> None:
-        self._step(self.machine)
+        self._step()
         self.steps += 1
         if self.steps * self.dt >= self._next_change:
             self._apply_faults()

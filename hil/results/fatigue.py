@@ -14,7 +14,7 @@ class Fatigue:
         self._residue: list[float] = []
 
     def add(self, loads: Iterable[float]) -> None:
-        """Reversals that close no cycle yet are carried over, so the pieces' sizes do not matter."""
+        """Reversals that close no cycle yet are carried over, so a piece may end anywhere."""
         series = [*self._residue, *loads]
         self._open = dict.fromkeys(self._open, 0.0)
         unclosed = set()

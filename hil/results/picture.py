@@ -48,6 +48,8 @@ def draw_run(
         axes.grid(alpha=0.3)
         if len(lines) > 1:
             axes.legend(loc="lower right", bbox_to_anchor=(1, 0.96), ncols=3, frameon=False)
+    low, high = panels[1].get_ylim()
+    panels[1].set_ylim(low - 2, high + 2)
     panels[1].yaxis.set_major_formatter(lambda value, _: f"{value % 360:g}")
     _draw_states(last, data["time_s"], [state for _, state in rows], stops)
     figure.savefig(path, dpi=100)

@@ -124,8 +124,8 @@ def _tower(elasto: DeckFile, rotor_mass: float) -> dict[str, float]:
     nacelle = elasto.number("NacMass")
     top_mass = rotor_mass + nacelle + elasto.number("YawBrMass")
     # The hub stands above the tower top, so the top's slope adds to its motion.
-    top_motion = 1 + shape.deriv()(1.0) / height * elasto.number("Twr2Shft")
-    own_mass = masses @ shape(at) ** 2
+    top_motion = 1 + float(shape.deriv()(1.0)) / height * elasto.number("Twr2Shft")
+    own_mass = float(masses @ shape(at) ** 2)
     modal_mass = own_mass + top_mass * top_motion**2
     tuner = tower.positive("AdjFASt") * tower.positive("FAStTunr(1)")
     curvature, slope = shape.deriv(2)(at) / height**2, shape.deriv()(at) / height

@@ -27,7 +27,7 @@ def kaimal(frequency: Array, mean: float, length: float) -> Array:
 def turbulent_wind(mean: float, bench: Bench, rotor: Rotor) -> WindSeries:
     period = min(max(bench.duration_s or OPEN_ENDED_S, SHORTEST_S), LONGEST_S)
     count = 2 * round(period / STEP_S / 2)
-    frequency = np.fft.rfftfreq(count, STEP_S)
+    frequency = np.fft.rfftfreq(count, STEP_S).astype(np.float64)
     random = np.random.default_rng(bench.seed)
 
     def series(spectrum: Array, deviation: float, share: Array | float) -> tuple[Array, Array]:
@@ -66,4 +66,5 @@ def _disc_coherence(wave_number: Array, radius: float, length: float) -> Array:
     chance = apart * (np.arccos(apart) - apart * np.sqrt(1 - apart**2))
     decay = 12 * np.hypot(wave_number, 0.12 / length) * 2 * radius
     knots = np.geomspace(decay[0], decay[-1], 200)
-    return np.interp(decay, knots, np.exp(-np.outer(knots, apart)) @ chance / chance.sum())
+    means = np.exp(-np.outer(knots, apart)) @ chance / chance.sum()
+    return np.asarray(np.interp(decay, knots, means))

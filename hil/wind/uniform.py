@@ -17,7 +17,8 @@ _LARGEST = (1e9, 1e9, 1e6, _STRONGEST, 5, 2, 5, _STRONGEST, 90)
 
 
 def read_uniform(path: Path, text: str) -> WindSeries:
-    lines, rows = [], []
+    lines: list[int] = []
+    rows: list[list[float]] = []
     for number, line in enumerate(text.split("\n"), start=1):
         content = re.split(r"[!#%]", line)[0].strip(" \t,;")
         # Like OpenFAST, take whatever text stands above the first number as a header.

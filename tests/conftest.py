@@ -1,0 +1,96 @@
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from drivers.ports import free_port
+from firmware_config.writing import to_toml
+from hil.turbines.openfast import import_deck
+from tests.support import Process, accepts, wait_for
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"in CI a skip is a failure: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("needs the reference data in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def nrel(shared, tmp_path_factory):
+    """The NREL 5 MW as a turbine file."""
+    turbine, _ = import_deck(shared / "turbines/nrel5mw/NREL-5MW.fst", 5000, 12.1)
+    path = tmp_path_factory.mktemp("turbines") / "nrel5mw.toml"
+    path.write_text(to_toml(turbine))
+    return str(path)
+
+
+@pytest.fixture(params=["wh1500", "nrel5mw"])
+def turbine(request):
+    return request.param if request.param == "wh1500" else request.getfixturevalue("nrel")
+
+
+@pytest.fixture(scope="session")
+def program():
+    def find(name):
+        found = shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")
+        return found or pytest.skip(f"needs the program {name}")
+
+    return find
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts windhil commands, and kills any that a test leaves running."""
+    started = []
+
+    def launch(*arguments):
+        started.append(Process(tmp_path / f"process{len(started)}.log", *arguments))
+        return started[-1]
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def mosquitto(program, tmp_path):
+    """Starts mosquitto on a loopback port, and returns the port."""
+    brokers = []
+
+    def launch(port=None):
+        port = port or free_port()
+        config = tmp_path / "mosquitto.conf"
+        config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+        command = [program("mosquitto"), "-c", config]
+        brokers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        wait_for(lambda: accepts(port))
+        return port
+
+    yield launch
+    for broker in brokers:
+        broker.kill()
+        broker.wait()

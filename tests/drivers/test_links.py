@@ -1,0 +1,112 @@
+"""The drivers against the plant's emulators, over real sockets and pseudo-terminals."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+from math import isnan
+
+import pytest
+from pymodbus.client import AsyncModbusTcpClient
+
+from controller.gate import safe_demands
+from drivers.board import Board
+from drivers.links import build_links
+from drivers.pacing import Pacer
+from drivers.stream import WindStream
+from firmware_config.setup import load_setup
+from firmware_config.units import DEG
+from hil.emulators.lines import Terminal
+from hil.emulators.rig import Rig
+from hil.plant.model import Plant
+from hil.wind.source import load_wind
+from tests.support import until, wired_site
+from windhil.outlet import first_of
+
+
+@asynccontextmanager
+async def running(*work):
+    task = asyncio.create_task(first_of(*work))
+    yield
+    assert not task.done(), task.exception()
+    task.cancel()
+    await asyncio.wait([task])
+
+
+async def ticks(board, demands=None):
+    while True:
+        board.tick(demands)
+        await asyncio.sleep(0.02)
+
+
+def bench(tmp_path, **changes):
+    setup = load_setup(wired_site(tmp_path, bench={"wind": 14, "start": "running"}, **changes)[0])
+    return setup, Plant(setup, load_wind(setup)), Board()
+
+
+def values(board):
+    return board.measurements(time.monotonic()).values
+
+
+@pytest.mark.parametrize("sensor", ["gill-windsonic", "nmea-wind"])
+async def test_every_signal_and_demand_crosses_the_wires(tmp_path, sensor):
+    setup, plant, board = bench(tmp_path, devices={"wind": {"profile": sensor}})
+    demands = safe_demands(setup.turbine, 7)._replace(pitch2=0.5, torque=1234.0, yaw_rate=-0.01)
+    links = [link.run() for link in build_links(setup, board)]
+    async with Rig(setup, plant), running(ticks(board, demands), *links):
+        await until(lambda: not isnan(sum(values(board))))
+    assert values(board) == pytest.approx(plant.measurements().values, rel=0.005, abs=1e-3)
+    assert plant.machine.orders.values == pytest.approx(demands, abs=2e-4)
+
+
+async def test_links_report_a_missing_plant_and_come_back_unaided(tmp_path):
+    setup, plant, board = bench(tmp_path)
+    async with running(ticks(board), *(link.run() for link in build_links(setup, board))):
+        for _ in range(2):
+            await until(lambda: board.link_faults.keys() == setup.site.devices.keys())
+            async with Rig(setup, plant):
+                await until(lambda: not board.link_faults)
+
+
+async def test_true_wind_never_reaches_the_vane_and_void_is_not_a_value(tmp_path):
+    setup, _, board = bench(tmp_path, devices={"wind": {"profile": "nmea-wind"}})
+    line, seen, post = Terminal(), [], board.post
+    line.publish(tmp_path / "ports/wind")
+    board.post = lambda *posted: (post(*posted), seen.append(values(board).vane / DEG))
+
+    async def sensor():
+        while True:
+            line.send(b"$IIMWV,338,R,13.41,N,A*2C\r\n$WIMWV,045,T,020.0,M,A*3B\r\n")
+            line.send(b"$WIMWV,045,R,020.0,M,V*2A\r\n")
+            await asyncio.sleep(0.02)
+
+    stream = WindStream(setup.site.buses["wind"], setup.source_of("vane_deg"), board)
+    async with running(stream.run(), sensor()):
+        await until(lambda: len(seen) > 10)
+    line.close()
+    assert {"missing" if isnan(angle) else round(angle) for angle in seen} == {338, "missing"}
+
+
+async def test_the_emulator_refuses_what_a_drive_would(tmp_path):
+    setup, plant, _ = bench(tmp_path)
+    before = plant.machine.orders.values.copy()
+    port = setup.site.buses["converter"].port
+    async with (
+        Rig(setup, plant),
+        AsyncModbusTcpClient("127.0.0.1", port=port, timeout=60) as client,
+    ):
+        replies = [
+            await client.read_input_registers(500),
+            await client.write_registers(3, [0x7FC0, 0]),  # not a number
+            await client.read_coils(0),
+        ]
+    assert [reply.exception_code for reply in replies] == [2, 3, 1]
+    assert (plant.machine.orders.values == before).all()
+
+
+async def test_the_pacer_counts_the_ticks_that_a_stall_cost():
+    pacer = Pacer(0.01)
+    began = await pacer.wait()
+    time.sleep(0.105)  # noqa: ASYNC251 - the stall
+    ended = await pacer.wait()
+    assert 10 <= pacer.figures()["missed_deadlines"] <= (ended - began) / 0.01
+    assert pacer.figures()["ticks"] == 2

@@ -1,0 +1,64 @@
+"""The NREL 5 MW under our controller, against OpenFAST's runs and a real capture."""
+
+import numpy as np
+import pytest
+
+from hil.results.fatigue import Fatigue
+from tests.support import read_columns, read_rows, run, setup_with
+
+STEP_ENDS = {5: 200, 7: 320, 9: 440, 13: 680, 15: 800, 18: 920, 21: 1040, 25: 1160}
+
+
+@pytest.mark.parametrize("start", ["running", "parked"])
+def test_steady_points(shared, nrel, start):
+    result = run(nrel, wind=str(shared / "openfast/wind/steps.wnd"), start=start)
+    rows = read_rows(shared / "openfast/steady_points.csv")
+    rows = {int(row["wind_mps"]): row for row in rows if row["set"] == "rosco_reduced"}
+    for wind, end in STEP_ENDS.items():
+        last = (result.time_s > end - 30) & (result.time_s <= end)
+        peer = {name: float(value) for name, value in rows[wind].items() if name != "set"}
+        power = result.power_kw[last].mean()
+        assert power == pytest.approx(peer["elec_power_kW"], rel=0.03 if wind < 13 else 0.002)
+        assert result.pitch_deg[last].mean() == pytest.approx(peer["pitch_deg"], abs=0.7)
+        assert result.thrust_kn[last].mean() == pytest.approx(peer["aero_thrust_kN"], rel=0.04)
+        base, flap = result.tower_base_fa_knm[last].mean(), result.blade1_flap_knm[last].mean()
+        assert base == pytest.approx(peer["tower_base_fa_kNm"], rel=0.05)
+        assert flap == pytest.approx(peer["root_flap1_kNm"], rel=0.05)
+
+
+@pytest.mark.parametrize("start", ["running", "parked"])
+def test_power_and_speed_are_held_in_turbulence(shared, nrel, start):
+    result = run(nrel, wind=str(shared / "openfast/wind/turb_18.wnd"), start=start)
+    assert result.power_kw[1000:] == pytest.approx(5000, rel=0.02)
+    assert result.rotor_rpm[1000:].max() < 1.1 * 12.1
+
+
+def test_a_real_capture_that_crosses_north(shared, turbine):
+    result = run(turbine, wind=str(shared / "field/gill_sikuliaq_2018.log"))
+    curve = setup_with(turbine).turbine.gains.power_curve
+    predicted = np.interp(result.wind_mps, curve.wind_mps, curve.power_kw).mean()
+    assert result.states == ["parked", "idling", "run_up", "connecting", "generating"]
+    assert result.power_kw.mean() == pytest.approx(predicted, rel=0.04)
+    assert np.abs(result.yaw_error_deg).mean() < 10
+
+
+def test_the_stored_power_curve_is_openfasts(shared, nrel):
+    curve = setup_with(nrel).turbine.gains.power_curve
+    rows = [
+        r for r in read_rows(shared / "openfast/steady_points.csv") if r["set"] == "rosco_reduced"
+    ]
+    ours = np.interp([5, 7, 9], curve.wind_mps, curve.power_kw)
+    assert ours == pytest.approx([float(row["elec_power_kW"]) for row in rows[:3]], rel=0.01)
+
+
+@pytest.mark.parametrize("piece", [1, 500, 10_000])
+def test_damage_equivalent_loads_are_the_published_ones(shared, piece):
+    loads = read_columns(shared / "openfast/rosco/turb_18.csv")["tower_base_fa_kNm"][1000:]
+    rows = read_rows(shared / "openfast/metrics.csv")
+    (row,) = (each for each in rows if (each["set"], each["case"]) == ("rosco", "turb_18"))
+    fatigue = Fatigue([4, 10])
+    for start in range(0, len(loads), piece):
+        fatigue.add(loads[start : start + piece].astype(float))
+    for m in (4, 10):
+        expected = float(row[f"tower_del_m{m}_kNm"])
+        assert fatigue.equivalent_load(m, 600) == pytest.approx(expected, rel=1e-4)

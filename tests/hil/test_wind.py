@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+from firmware_config.errors import InputError
+from firmware_config.units import DEG
+from hil.plant.inflow import speed_at
+from hil.wind.source import load_wind, read_wind
+from hil.wind.turbulence import kaimal
+from tests.support import run, setup_with
+
+CLEAN = "time_s,wind_mps,wind_dir_deg\n0,5.5,350\n1.5,6.5,10\n3,7.5,30\n"
+GILL = "\x02A,356,006.94,M,60,\x0303"
+
+
+def read(tmp_path, text, name="wind.csv", encoding="utf-8"):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    return read_wind(tmp_path / name, 2.0)
+
+
+def test_kaimal_worked_numbers():
+    """Hansen's form has a length of 600 m, which is four times the IEC one."""
+    spectrum = kaimal(np.array([0.01, 0.1, 1]), 10, 600 / 4)
+    assert spectrum == pytest.approx([20.586, 1.2927, 0.03259], rel=1e-3)
+
+
+def test_turbulence_has_the_iec_deviation_and_slope_and_is_smoother_over_the_rotor(nrel):
+    table = load_wind(setup_with(nrel, wind=18, duration_s=600)).table[:-1]
+    spectrum = np.abs(np.fft.rfft(table.hub_speed)) ** 2
+    assert (table.hub_speed.mean(), table.hub_speed.std()) == pytest.approx((18, 2.674), rel=1e-3)
+    assert np.log10(spectrum[2000] / spectrum[200]) == pytest.approx(-5 / 3, abs=0.03)
+    assert table.speed.std() == pytest.approx(1.788, rel=0.01)  # that of turb_18.wnd
+    assert 5 < table.hub_direction.std() / DEG < 12
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n"),
+        CLEAN.replace(",", "  ").replace("\n", "\r"),
+        "Mast 3, März\n\n" + CLEAN.upper().replace("\n", "\n,,\n\n"),
+        '"wind_dir_deg","note","time_s","wind_mps"\n350,"a,b",100,"5,5"\n10,,"101,5",\n30,,103,"7,5"',
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_csv_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
+    table = read(tmp_path, text, encoding=encoding).table
+    assert list(table.time) == [0, 1.5, 3]
+    assert list(table.speed) == [5.5, 6.5, 7.5]
+    assert table.direction / DEG == pytest.approx([350, 370, 390])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("w.csv", CLEAN + "2,8,0", "line 5: time runs backwards"),
+        ("w.csv", CLEAN + "3,8,0", "line 5: time stands still"),
+        ("w.csv", CLEAN + "4,-9999,0", "line 5: a wind speed of -9999"),
+        ("w.csv", CLEAN + "4,fast,0", "line 5: wind_mps should be a number"),
+        ("w.csv", CLEAN + "4,8", "line 5: 2 cells"),
+        ("w.csv", CLEAN + "4,8,5,10", "line 5: 4 cells"),
+        ("w.csv", "time_s;wind_mps\n0;5\n1,200;6", "decimals or thousands"),
+        ("w.csv", "time_s,wind_mps,direction\n0,5,3", "head the direction wind_dir_deg"),
+        ("w.csv", "t,v\n0,5", "no header line"),
+        ("w.csv", "time_s,wind_mps\n", "no rows"),
+        ("w.wnd", "0 5 0 0 0 0 0 0\n9 5 0 0 0 0 0 0\n8 5 0 0 0 0 0 0", "line 3: time runs back"),
+        ("w.wnd", "0 5 0 0 0 0 0 0\n9 5 0", "line 2: 3 values"),
+        ("w.wnd", "0 nan 0 0 0 0 0 0\n", "no rows|out of range"),
+        ("w.wnd", "\x9d\xff\x04\0\3\0\0\0", "not a wind file"),
+        ("w.log", f"5 {GILL}\n4 {GILL}\n", "line 2: time runs backwards"),
+        ("w.log", f"01/02/2018 10:00:00 {GILL}\n", "without guessing"),
+        ("w.log", GILL[:-1] + "9", "right checksum"),
+    ],
+)
+def test_a_bad_wind_file_is_refused_with_its_line(tmp_path, name, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, name)
+
+
+def test_a_wnd_file_means_what_it_says(tmp_path):
+    wind = read(tmp_path, "! remark\n0 10 30 0.5 0.1 0.2 0.3 2\n", "w.wnd")
+    # InflowWind: V (z/zref)^exponent + V (horizontal y + vertical (z - zref)) / length + gust
+    expected = 10 * 1.5**0.2 + 10 * (0.1 * 20 + 0.3 * 40) / 100 + 2
+    assert speed_at(wind.table[0], 20.0, 40.0, 80.0, 100.0) == pytest.approx(expected)
+    result = run(wind=str(tmp_path / "w.wnd"), duration_s=5)
+    assert set(result.wind_mps) == {12}
+    assert result.wind_dir_deg == pytest.approx(30)
+
+
+def test_a_frame_with_no_values_is_bridged_and_not_read_as_a_calm(tmp_path):
+    wind = read(tmp_path, f"{GILL}\r\n\x02Q,,,M,04,\x0334\r\n{GILL}\r\n", "raw.log")
+    assert list(wind.table.speed) == [6.94] * 3
+    assert list(wind.table.time) == [0, 0.5, 1]
+    assert "holds no times" in wind.notes[0]
+    assert "1 of 3 rows lack" in wind.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "minutes", "first_speed", "first_degrees"),
+    [("gill_sikuliaq_2018.log", 83, 6.94, 356), ("mwv_sikuliaq_4hz.log", 21, 6.533, 356)],
+)
+def test_stamped_captures(shared, name, minutes, first_speed, first_degrees):
+    wind = read_wind(shared / "field" / name, 1.0)
+    assert (len(wind.table), round(wind.duration / 60), wind.notes) == (5000, minutes, ())
+    first = wind.table[0]
+    assert (first.speed, first.direction / DEG) == pytest.approx((first_speed, first_degrees), 1e-3)
+    assert np.ptp(wind.table.direction) < 180 * DEG
+
+
+def test_a_capture_with_true_and_relative_frames_gives_the_relative_on_its_own_clock(shared):
+    path = shared / "field/nmea_plaka.log"
+    fields = [line.split(",") for line in path.read_text().splitlines()]
+    knots = [float(each[3]) for each in fields if each[0] == "$IIMWV" and each[2] == "R"]
+    clock = [int(each[1][:2]) * 60 + int(each[1][2:4]) for each in fields if each[0] == "$GPZDA"]
+    wind = read_wind(path, 1.0)
+    assert wind.table.speed.mean() == pytest.approx(np.mean(knots) * 0.514444, rel=0.005)
+    assert wind.duration / 60 == pytest.approx(clock[-1] - clock[0], abs=1)

@@ -1,0 +1,137 @@
+"""Helpers that tests of several packages share."""
+
+import asyncio
+import csv
+import socket
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import tomlkit
+
+from drivers.ports import free_port
+from firmware_config.schema import overlay, read_toml
+from firmware_config.setup import DEFAULT_SITE, load_setup
+from hil.plant.machine import Sample
+from hil.simulation import Simulation
+from hil.wind.source import load_wind
+
+WINDHIL = [sys.executable, "-m", "windhil"]
+PATIENCE_S = 180  # only a hung test waits this long
+STEADY = {"reference_turbulence": 0, "wander_deg": 0, "shear_exponent": 0}
+
+
+def setup_with(turbine="wh1500", site=None, **bench):
+    return load_setup(None, {"turbine": str(turbine), "bench": bench, **(site or {})})
+
+
+def simulation(turbine="wh1500", site=None, **bench):
+    setup = setup_with(turbine, site, **bench)
+    return Simulation(setup, load_wind(setup))
+
+
+def play(sim, each_sample=lambda sample: None):
+    """Run to the end: each column as an array, with `state`, `states` and `events`."""
+    rows, states, events = [], [], []
+    for sample, state, new in sim.run():
+        rows.append(sample)
+        states.append(str(state))
+        events += new
+        each_sample(sample)
+    return SimpleNamespace(
+        **dict(zip(Sample._fields, np.array(rows).T, strict=True)),
+        state=np.array(states),
+        events=events,
+        states=[event.name for _, event in events if event.kind == "state"],
+        alarms=[event.name for _, event in events if event.kind == "alarm"],
+        causes=[event.detail["cause"] for _, event in events if "cause" in event.detail],
+    )
+
+
+def run(turbine="wh1500", site=None, **bench):
+    return play(simulation(turbine, site, **bench))
+
+
+def wind_file(folder, *rows, name="wind.csv"):
+    """Rows of time, speed and direction."""
+    path = folder / name
+    path.write_text(
+        "time_s,wind_mps,wind_dir_deg\n" + "".join(f"{t},{v},{d}\n" for t, v, d in rows)
+    )
+    return str(path)
+
+
+def read_rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def read_columns(path):
+    return np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+
+
+def cli(*arguments, cwd=None):
+    command = [*WINDHIL, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE_S)
+
+
+def refused(result, *words):
+    assert result.returncode == 2, result.stderr
+    assert "Traceback" not in result.stderr
+    for word in words:
+        assert word in result.stderr
+
+
+class Process(subprocess.Popen):
+    def __init__(self, log, *arguments):
+        self._log = log
+        with log.open("w") as file:
+            command = [*WINDHIL, *map(str, arguments)]
+            super().__init__(command, stdout=file, stderr=file, start_new_session=True)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def says(self, text, times=1):
+        wait_for(lambda: self.output.count(text) >= times or self.poll() is not None)
+        assert self.output.count(text) >= times, self.output
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+async def until(condition):
+    async with asyncio.timeout(PATIENCE_S):
+        while not condition():  # noqa: ASYNC110 - there is no event to wait on
+            await asyncio.sleep(0.01)
+
+
+def accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def wired_site(folder, **changes):
+    """A site on free ports, with limits so lax that a slow machine trips nothing."""
+    site = read_toml(DEFAULT_SITE)
+    for bus in site["buses"].values():
+        bus["timeout_s"] = 5
+        if "port" in bus:
+            bus["port"] = free_port()
+    for device in site["devices"].values():
+        device["stale_after_s"] = 20
+    site["mqtt"]["port"] = free_port()
+    site["control"]["self_check_s"] = PATIENCE_S
+    site["bench"]["watchdog_s"] = 20
+    site["alarms"] = {name: {"delay_s": 20} for name in ("pitch_following", "contactor_open")}
+    site = overlay(site, changes)
+    path = folder / "site.toml"
+    path.write_text(tomlkit.dumps(site))
+    return path, site

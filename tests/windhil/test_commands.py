@@ -1,0 +1,126 @@
+import json
+import signal
+
+import numpy as np
+import pytest
+
+import windhil
+from firmware_config.schema import DATA
+from tests.support import PATIENCE_S, cli, read_columns, refused, wait_for, wind_file
+
+COLUMNS = (
+    "time_s,wind_mps,wind_dir_deg,nacelle_deg,yaw_error_deg,rotor_rpm,pitch_deg,gen_torque_knm,"
+    "power_kw,thrust_kn,tower_base_fa_knm,blade1_flap_knm,shaft_torque_knm,state"
+)
+TURBINE = (DATA / "turbines/wh1500.toml").read_text()
+
+
+def test_sim_writes_its_folder_and_prints_one_json_object(tmp_path):
+    result = cli("sim", "--wind", 9, "--duration", 80, "--seed", 3, "--out", tmp_path, "--json")
+    summary, table = json.loads(result.stdout), read_columns(tmp_path / "timeseries.csv")
+    events = [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]
+    assert summary == json.loads((tmp_path / "summary.json").read_text())
+    assert ",".join(table.dtype.names) == COLUMNS
+    assert table["time_s"] == pytest.approx(np.arange(801) / 10)
+    assert summary["energy_kwh"] == pytest.approx(table["power_kw"].sum() / 36_000, rel=0.005)
+    assert summary["pitch_travel_deg"] == pytest.approx(
+        abs(np.diff(table["pitch_deg"])).sum(), 1e-3
+    )
+    assert summary["extremes"]["rotor_rpm"]["max"] == pytest.approx(table["rotor_rpm"].max(), 1e-5)
+    assert (summary["seed"], summary["version"]) == (3, windhil.__version__)
+    assert (events[-1]["kind"], events[-1]["name"]) == ("state", "generating")
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+    again = windhil.simulate(wind=9, duration_s=80, seed=3)
+    assert (again["energy_kwh"], again["config_hash"]) == (
+        summary["energy_kwh"],
+        summary["config_hash"],
+    )
+    assert windhil.simulate(wind=9.1, duration_s=1)["config_hash"] != summary["config_hash"]
+
+
+@pytest.mark.parametrize("command", ["sim", "hil"])
+def test_an_earlier_out_folder_is_never_overwritten_unasked(tmp_path, command):
+    (tmp_path / "summary.json").write_text("earlier")
+    refused(cli(command, "--duration", 1, "--out", tmp_path), "not empty", "--force")
+    assert (tmp_path / "summary.json").read_text() == "earlier"
+
+
+def test_force_replaces_results_only_and_only_once_the_input_is_good(tmp_path):
+    for name in ("summary.json", "notes.txt"):
+        (tmp_path / name).write_text("earlier")
+    with pytest.raises(windhil.InputError):
+        windhil.simulate(wind="gone.csv", out=tmp_path, force=True)
+    assert (tmp_path / "summary.json").read_text() == "earlier"
+    windhil.simulate(duration_s=1, out=tmp_path, force=True)
+    assert (tmp_path / "summary.json").read_text() != "earlier"
+    assert (tmp_path / "notes.txt").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("run gone.toml", ["gone.toml", "no such file"]),
+        ("sim typo.toml", ["typo.toml", "'rate_hx'", "did you mean 'rate_hz'"]),
+        ("sim --turbine negative.toml", ["negative.toml", "rotor.radius_m", "greater than 0"]),
+        ("hil --wind wind.csv", ["wind.csv, line 4", "backwards"]),
+        ("sim --wind nan", ["wind", "0 to 100 m/s"]),
+        ("sim --duration -1", ["duration", "not -1"]),
+        ("sim --model full", ["model", "'reduced'"]),
+        ("hil --mqtt nowhere", ["HOST:PORT"]),
+        ("turbine import cut.fst --out t.toml", ["cut.fst", "cut off"]),
+        ("turbine cp wh1500 --tsr -1", ["--tsr"]),
+        ("init .", ["site.toml exists"]),
+    ],
+)
+def test_bad_input_exits_2_with_its_cause(tmp_path, arguments, words):
+    (tmp_path / "typo.toml").write_text("[control]\nrate_hx = 50")
+    (tmp_path / "site.toml").write_text("id = 'mine'")
+    (tmp_path / "negative.toml").write_text(TURBINE.replace("radius_m = 41.0", "radius_m = -41"))
+    (tmp_path / "cut.fst").write_text("--- OpenFAST ---\nA title\nTrue Echo - Echo input\n 60 TM")
+    wind_file(tmp_path, (0, 5, 0), (9, 5, 0), (8, 5, 0))
+    refused(cli(*arguments.split(), cwd=tmp_path), *words)
+
+
+def test_import_then_cp(shared, tmp_path):
+    deck, out = shared / "turbines/nrel5mw/NREL-5MW.fst", tmp_path / "nrel.toml"
+    command = [
+        "turbine",
+        "import",
+        deck,
+        "--rated-power-kw",
+        5000,
+        "--rated-rpm",
+        12.1,
+        "--out",
+        out,
+    ]
+    assert "Assumed [pitch]" in cli(*command).stdout
+    refused(cli(*command), "exists")
+    result = json.loads(cli("turbine", "cp", out, "--tsr", 7.5, "--pitch", 0, "--json").stdout)
+    assert result == pytest.approx({"cp": 0.47804, "ct": 0.77598}, rel=0.03)
+
+
+def test_an_edited_turbine_is_retuned_by_sim_refused_by_run_and_mended_by_tune(tmp_path, start):
+    turbine, site = tmp_path / "t.toml", tmp_path / "site.toml"
+    turbine.write_text(TURBINE.replace("power_kw = 1500.0", "power_kw = 1000  # derated"))
+    site.write_text("turbine = 't.toml'")
+    summary = windhil.simulate(site, wind=15, start="running", duration_s=20)
+    assert summary["mean_power_kw"] == pytest.approx(1000, rel=0.01)
+    assert "tuned afresh" in summary["notes"][0]
+    refused(cli("run", site), "windhil turbine tune")
+    assert cli("turbine", "tune", turbine).returncode == 0
+    assert "# derated" in turbine.read_text()
+    assert windhil.simulate(site, duration_s=1)["notes"] == []
+
+
+def test_ctrl_c_keeps_what_sim_had_done(tmp_path, start):
+    sim = start("sim", "--duration", 10_000_000, "--out", tmp_path / "out")
+    table = tmp_path / "out/timeseries.csv"
+    wait_for(lambda: table.exists() and table.stat().st_size > 1000)
+    sim.send_signal(signal.SIGINT)
+    assert sim.wait(PATIENCE_S) == 130
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert (summary["completed"], summary["duration_s"]) == (
+        False,
+        read_columns(table)["time_s"][-1],
+    )
