@@ -20,6 +20,7 @@ from windhil.reports import describe
 REFRESH_S = 0.25
 PLAIN_PERIOD_S = 5
 RECENT_EVENTS = 5
+WIDTH = 76  # leaves room on an 80-column line for the terminal's echo of Ctrl-C
 COLOURS = {
     State.GENERATING: "green",
     State.FAST_STOP: "red",
@@ -91,7 +92,10 @@ class View:
         )
         events = Text("\n".join(self._events), no_wrap=True, overflow="ellipsis")
         return Panel(
-            Group(self._gauges(sample), Text(), events), title=title, subtitle=Text(timing)
+            Group(self._gauges(sample), Text(), events),
+            title=title,
+            subtitle=Text(timing),
+            width=WIDTH,
         )
 
     def _gauges(self, sample: Sample) -> Table:

@@ -75,7 +75,9 @@ def momentum(correction: int, wind: float, induced: float, loss: float) -> tuple
         load = loss * induced * wind * (4 - 5 * a + 3 * a * a)
         return load, loss * wind * (4 - 10 * a + 9 * a * a)
     if correction == SPERA and induced > 0.2 * wind:
-        return 4 * loss * wind * (0.04 * wind + 0.6 * induced), 2.4 * loss * wind
+        back = max(induced - wind, 0.0)  # past a = 1 the rotor drives air upwind, like a fan
+        load = 4 * loss * (wind * (0.04 * wind + 0.6 * induced) + back * back)
+        return load, loss * (2.4 * wind + 8 * back)
     return 4 * loss * induced * (wind - induced), 4 * loss * (wind - 2 * induced)
 
 

@@ -11,6 +11,8 @@ from hil.wind.series import Reading, WindSeries, from_readings, from_zero
 COLUMNS = ("time_s", "wind_mps", "wind_dir_deg")
 SEPARATORS = ",;\t| "
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_REMARK = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#+$)")  # but not a spreadsheet's error
+_UNITS = re.compile(r"[\[(]?(s|sec|seconds)[\])]?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -19,10 +21,14 @@ def read_table(path: Path, text: str) -> WindSeries:
     start, separator, names = _header(path, lines)
     places = [names.index(name) if name in names else None for name in COLUMNS]
     last = max(place for place in places if place is not None)
-    rows = []
+    rows: list[tuple[int, list[str]]] = []
     for number, line in enumerate(lines[start + 1 :], start=start + 2):
         cells = _cells(line, separator, f"{path}, line {number}")
-        if not any(cells) or cells[0].startswith("#") or _names(cells) == names:
+        if not any(cells) or _REMARK.match(cells[0]) or _names(cells) == names:
+            continue
+        if not rows and any(map(_UNITS.fullmatch, cells)):
+            if not any(re.search(r"m/s|mps|m s-1", cell.lower()) for cell in cells):
+                raise InputError(f"{path}, line {number}: the wind's unit must be m/s; convert it")
             continue
         if len(cells) <= last or any(cells[len(names) :]):
             raise InputError(

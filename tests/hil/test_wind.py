@@ -36,6 +36,7 @@ def test_turbulence_has_the_iec_deviation_and_slope_and_is_smoother_over_the_rot
     "text",
     [
         CLEAN,
+        CLEAN.replace("\n", "\n(s),(m/s),(deg)\n# a remark\n", 1),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t").replace("\n", "\r\n"),
         CLEAN.replace(",", "  ").replace("\n", "\r"),
@@ -58,6 +59,8 @@ def test_a_csv_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("w.csv", CLEAN + "3,8,0", "line 5: time stands still"),
         ("w.csv", CLEAN + "4,-9999,0", "line 5: a wind speed of -9999"),
         ("w.csv", CLEAN + "4,fast,0", "line 5: wind_mps should be a number"),
+        ("w.csv", CLEAN + "#DIV/0!,8,0", "line 5: time_s should be a number"),
+        ("w.csv", CLEAN.replace("\n", "\ns,knots,deg\n", 1), "line 2: the wind's unit"),
         ("w.csv", CLEAN + "4,8", "line 5: 2 cells"),
         ("w.csv", CLEAN + "4,8,5,10", "line 5: 4 cells"),
         ("w.csv", "time_s;wind_mps\n0;5\n1,200;6", "decimals or thousands"),
