@@ -1,0 +1,41 @@
+"""The manual says what the code does."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from controller.supervisor import TRANSITIONS
+from firmware_config.setup import load_setup
+from tests.support import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_state_diagram_is_the_supervisors_table():
+    arrows = [f"{s} --> {row.target}: {row.condition}" for row in TRANSITIONS for s in row.sources]
+    assert blocks("docs/controller.md", "mermaid")[0].splitlines()[1:] == arrows
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readmes_commands_work(tmp_path):
+    for line in blocks("README.md", "sh")[1].splitlines():
+        result = cli(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+
+
+def test_the_site_examples_load_and_differ_from_the_default(tmp_path):
+    for example in blocks("docs/site-file.md", "toml"):
+        (tmp_path / "site.toml").write_text(example)
+        assert load_setup(tmp_path).fingerprint() != load_setup().fingerprint()
