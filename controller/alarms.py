@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan
+from typing import Any
 
 from controller.events import Event
-from firmware_config.alarms import WATCHABLE, Alarm, Indicators, Reaction
+from firmware_config.alarms import WATCHABLE, Alarm, Reaction
 from firmware_config.signals import SIGNALS, Signals
+
+NO_REACTION = Reaction.NONE
 
 
 @dataclass(slots=True)
@@ -42,8 +45,12 @@ class Alarms:
     def reaction(self) -> Reaction:
         """The severest reaction that any standing alarm asks for."""
         if not self.memory.standing:
-            return Reaction.NONE
+            return NO_REACTION
         return max(self._reactions[name] for name in self.memory.standing)
+
+    @property
+    def bars_yaw(self) -> bool:
+        return any(self._table[name].holds_yaw for name in self.memory.standing)
 
     @property
     def first_cause(self) -> str:
@@ -59,10 +66,10 @@ class Alarms:
         gone.difference_update(excused)
         return [name for name, needs in self._needs if not gone.isdisjoint(needs)]
 
-    def step(self, signals: Signals, indicators: Indicators, lacking: list[str], dt: float) -> None:
+    def step(self, values: Sequence[float], lacking: list[str], dt: float) -> None:
+        """`values` are the signals, then the indicators, then the trends."""
         memory = self.memory
         memory.clock += dt
-        values = signals + indicators
         present = [n for n, i, low, high in self._limits if values[i] > high or values[i] < low]
         present += lacking
         if not (present or memory.pending or memory.standing):
@@ -81,6 +88,25 @@ class Alarms:
             self.memory.raised_at.pop(name, None)
             self._clear(name)
 
+    def latches(self) -> dict[str, Any]:
+        """What must outlast a restart: alarms that wait for the operator, and recent retries."""
+        memory = self.memory
+        return {
+            "latched": [name for name, each in memory.standing.items() if each.needs_operator],
+            "raised_s_ago": {
+                name: [memory.clock - time for time in times]
+                for name, times in memory.raised_at.items()
+            },
+        }
+
+    def restore_latches(self, latched: list[str], raised_s_ago: dict[str, list[float]]) -> None:
+        """Time spent switched off does not count towards forgetting a retry."""
+        memory = self.memory
+        for name in filter(self._table.__contains__, latched):
+            self._stand(name, needs_operator=True)
+        for name, ages in raised_s_ago.items():
+            memory.raised_at[name] = [memory.clock - age for age in ages]
+
     def _raise(self, name: str, row: Alarm) -> None:
         memory = self.memory
         needs_operator = row.reset == "operator"
@@ -89,7 +115,11 @@ class Alarms:
             recent = [time for time in earlier if memory.clock - time <= row.retry_window_s]
             memory.raised_at[name] = [*recent, memory.clock]
             needs_operator = len(recent) >= row.retries
-        memory.standing[name] = Standing(needs_operator)
+        self._stand(name, needs_operator)
+
+    def _stand(self, name: str, needs_operator: bool) -> None:
+        row = self._table[name]
+        self.memory.standing[name] = Standing(needs_operator)
         detail: dict[str, str | float | bool] = {
             "description": row.description,
             "reaction": row.reaction,

@@ -1,6 +1,6 @@
 """The controller: `step` takes one tick's measurements and gives its demands."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from math import isfinite, nan
 from typing import Any
 
@@ -15,32 +15,42 @@ from controller.inputs import InputCheck
 from controller.monitor import Monitor
 from controller.relay import Relay
 from controller.situation import Situation
-from controller.supervisor import AT_REST, RUNNING, State, Supervisor
+from controller.sources import Sources
+from controller.supervisor import AT_REST, State, Supervisor
+from controller.trends import TrendWatch
 from controller.weather import Weather
 from controller.yaw import Yaw
-from firmware_config.alarms import Reaction
+from firmware_config.alarms import Latches, Reaction
 from firmware_config.setup import Setup
-from firmware_config.signals import Demands, Measurements, Signals
+from firmware_config.signals import DEMANDS, Demands, Measurements, Signals
 
 LONGEST_STEP_S = 0.5  # after a stall of the host, the laws do not make up for all the lost time
+SLOW_STEP_S = 0.1  # weather, yaw and trends need no more
+RESET_S = 1.0  # how long an operator's reset is held, so that the safety chain can close
 
 
 @dataclass(slots=True)
-class ClockMemory:
+class CoreMemory:
     time: float = nan
+    since_slow_step: float = SLOW_STEP_S
+    yaw_rate: float = 0.0
+    resetting_for: float = 0.0
+    told: Demands = field(default_factory=lambda: Demands._make([nan] * len(DEMANDS)))
 
 
 class Controller:
     def __init__(self, setup: Setup) -> None:
-        self.memory = ClockMemory()
-        self.signals = Signals()  # the last tick's trusted values
+        self.memory = CoreMemory()
+        self.measured = Signals()  # the last tick's trusted values
         self._events: list[Event] = []
         self._control = setup.site.control
         self._inputs = InputCheck(setup)
+        self.sources = Sources(setup.turbine)
         self.weather = Weather(setup)
         self.yaw = Yaw(setup, self._events)
         self.relay = Relay(setup, self._events)
         self.monitor = Monitor(setup.turbine)
+        self.trends = TrendWatch(setup.turbine)
         self.alarms = Alarms(setup.site.alarms, self._events)
         self.situation = Situation(setup)
         self.supervisor = Supervisor(self._events)
@@ -53,22 +63,23 @@ class Controller:
 
     def step(self, measurements: Measurements) -> Demands | None:
         """None during the self-check: drives that hear nothing stay in their safe state."""
-        dt = self._advance_clock(measurements.time)
-        self.signals = signals = self._inputs.fresh(measurements)
-        speed = self._observe(signals, dt)
-        checked = self._watch(signals, dt)
+        gap, dt = self._advance_clock(measurements.time)
+        self.measured = self._inputs.fresh(measurements)
+        signals = self.sources.fill(self.measured)
+        speed = self.drive.observe(signals, dt)
+        self._slow_step(signals, dt)
+        checked = self._watch(signals, gap, dt)
         state = self._supervise(signals, speed, checked, dt)
         if state is State.SELF_CHECK:
             return None
-        wanted = self._act(state, signals, speed, dt)
-        demands = self.gate.vet(wanted, signals, bool(self.relay.memory.tripped_by), dt)
-        self.monitor.note(demands)
-        return demands
+        self.memory.told = self._act(state, signals, speed, dt)
+        return self.memory.told
 
     def command(self, command: Command) -> None:
         self._events.append(Event("command", command.value))
         if command is Command.RESET:
-            self.alarms.reset()
+            self.memory.resetting_for = RESET_S
+            self.trends.forget()
         else:
             self.situation.memory.operator_stop = command is Command.STOP
 
@@ -77,6 +88,14 @@ class Controller:
         events = self._events.copy()
         self._events.clear()
         return events
+
+    def latches(self) -> Latches:
+        """The part of the state that must outlast a restart."""
+        return Latches(**self.alarms.latches(), operator_stop=self.situation.memory.operator_stop)
+
+    def restore_latches(self, latches: Latches) -> None:
+        self.alarms.restore_latches(latches.latched, latches.raised_s_ago)
+        self.situation.memory.operator_stop = latches.operator_stop
 
     def save(self) -> dict[str, Any]:
         """The whole state, as plain values that `json` can write."""
@@ -88,31 +107,43 @@ class Controller:
 
     def _parts(self) -> dict[str, Any]:
         own = {name: part for name, part in vars(self).items() if hasattr(part, "memory")}
-        return {"clock": self, **own, "pitch": self.drive.pitch, "torque": self.drive.torque}
+        return {"core": self, **own, "pitch": self.drive.pitch, "torque": self.drive.torque}
 
-    def _advance_clock(self, time: float) -> float:
-        elapsed = time - self.memory.time
+    def _advance_clock(self, time: float) -> tuple[float, float]:
+        """The time since the last tick, and how much of it the laws should step."""
+        gap = time - self.memory.time
         self.memory.time = time
-        if not isfinite(elapsed):
-            return 1 / self._control.rate_hz
-        return clamp(elapsed, 0.0, LONGEST_STEP_S)
+        if not isfinite(gap):
+            return 0.0, 1 / self._control.rate_hz
+        return gap, clamp(gap, 0.0, LONGEST_STEP_S)
 
-    def _observe(self, signals: Signals, dt: float) -> float:
+    def _slow_step(self, signals: Signals, dt: float) -> None:
+        memory, state = self.memory, self.supervisor.memory.state
+        memory.since_slow_step += dt
+        if memory.since_slow_step < SLOW_STEP_S - dt / 2:
+            return
+        dt, memory.since_slow_step = memory.since_slow_step, 0.0
         self.weather.step(signals.wind_speed, dt)
-        self.yaw.observe(signals, self.state in AT_REST and self.weather.memory.too_light, dt)
-        return self.drive.observe(signals, dt)
+        self.yaw.observe(signals, state in AT_REST and self.weather.memory.too_light, dt)
+        self.trends.step(self.measured, signals, memory.told, state, self.yaw.memory, dt)
+        may_track = not (self.alarms.bars_yaw or self.relay.memory.tripped_by)
+        memory.yaw_rate = self.yaw.step(signals, may_track, may_track and state is State.PARKED, dt)
 
-    def _watch(self, signals: Signals, dt: float) -> bool:
+    def _watch(self, signals: Signals, gap: float, dt: float) -> bool:
         """Run the relay and the alarms. True if every device has answered."""
+        memory, now = self.memory, self.supervisor.memory
         lacking = self.alarms.lacking(signals, self._inputs.excused(signals))
-        now = self.supervisor.memory
-        checking = now.state is State.SELF_CHECK
-        patient = checking and now.time_in_state < self._control.self_check_s
-        if not (checking and lacking):
+        checking = bool(lacking) and now.state is State.SELF_CHECK
+        if not checking:
             self.relay.step(signals, dt)
-        yaw_error = self.yaw.memory.error if now.state in RUNNING else nan
-        indicators = self.monitor.step(signals, yaw_error, bool(self.relay.memory.tripped_by), dt)
-        self.alarms.step(signals, indicators, [] if patient else lacking, dt)
+        tripped = bool(self.relay.memory.tripped_by)
+        indicators = self.monitor.step(signals, memory.told.pitch1, tripped, gap, dt)
+        patient = checking and now.time_in_state < self._control.self_check_s
+        values = [*signals, *indicators, *self.trends.memory.latest]
+        self.alarms.step(values, [] if patient else lacking, dt)
+        if memory.resetting_for > 0 and not checking:
+            memory.resetting_for -= dt
+            self.alarms.reset()
         return not lacking
 
     def _supervise(self, signals: Signals, speed: float, checked: bool, dt: float) -> State:
@@ -134,10 +165,15 @@ class Controller:
         return self.supervisor.step(conditions, cause, dt)
 
     def _act(self, state: State, signals: Signals, speed: float, dt: float) -> Demands:
-        reaction = self.alarms.reaction
+        reaction, memory = self.alarms.reaction, self.memory
+        emergency = reaction is Reaction.EMERGENCY_STOP or state is State.EMERGENCY_STOP
         limit_pu = self._control.derate_pu if reaction is Reaction.DERATE else 1.0
-        pitch, torque = self.drive.step(state, signals, self.yaw.memory.wind.speed, limit_pu, dt)
-        may_track = reaction < Reaction.EMERGENCY_STOP and not self.relay.memory.tripped_by
-        yaw_rate = self.yaw.step(signals, may_track, state is State.PARKED, dt)
-        brake = self.situation.wants_brake(state, speed, reaction)
-        return self.drive.demands(pitch, torque, brake, yaw_rate)
+        pitch, torque = self.drive.step(state, signals, self.weather.memory.gust, limit_pu, dt)
+        connect = self.drive.memory.connected
+        release = not self.situation.wants_brake(state, speed, emergency)
+        reset = memory.resetting_for > 0
+        wanted = Demands(pitch, pitch, pitch, torque, connect, release, memory.yaw_rate, 0, reset)
+        demands = self.gate.vet(wanted, signals, bool(self.relay.memory.tripped_by), emergency, dt)
+        if demands.pitch1 > pitch + 1e-9:  # the law must go on from where the gate has put it
+            self.drive.pitch.memory.hold(demands.pitch1)
+        return demands

@@ -8,10 +8,11 @@ from controller.pitch import PitchLaw
 from controller.supervisor import State
 from controller.torque import TorqueLaw
 from firmware_config.setup import Setup
-from firmware_config.signals import Demands, Signals
+from firmware_config.signals import Signals
 from firmware_config.units import RPM, TURN
 
 RUN_UP_MARGIN = 1.15  # run-up aims this far above the least speed, so that it gets there
+SPEED_TOLERANCE = 0.04  # share of top speed
 LOST_LOAD_PU = 0.4  # this much of rated torque, asked for and not delivered, is a lost load
 
 
@@ -31,6 +32,7 @@ class Drive:
         self.torque = TorqueLaw(turbine)
         self._gear_ratio = turbine.drivetrain.gear_ratio
         self._torque_ratio = turbine.torque_ratio
+        self._efficiency = turbine.efficiency
         self._corner = turbine.gains.speed_filter_hz * TURN
         self._top = turbine.rated_speed
         self._run_up_speed = RUN_UP_MARGIN * turbine.rating.min_rotor_rpm * RPM
@@ -38,10 +40,12 @@ class Drive:
         self._ramp_s = setup.site.control.ramp_s
 
     def observe(self, signals: Signals, dt: float) -> float:
-        """The filtered rotor speed. The generator's encoder is the finer sensor."""
+        """The filtered rotor speed.
+
+        The generator's encoder is the finer sensor, but it must not hide a rotor that is faster.
+        """
         speed = signals.generator_speed / self._gear_ratio
-        if isnan(speed):
-            speed = signals.rotor_speed
+        speed = max(speed, signals.rotor_speed - SPEED_TOLERANCE * self._top)
         return self.memory.speed.step(speed, self._corner, dt)
 
     def take_over(self, signals: Signals) -> None:
@@ -63,7 +67,7 @@ class Drive:
         if isnan(self.memory.speed.value):
             pitch, torque = self._rest()
         elif state is State.GENERATING:
-            pitch, torque = self._generate(signals, limit_pu, dt)
+            pitch, torque = self._generate(signals, wind, limit_pu, dt)
         elif state is State.RUN_UP or state is State.CONNECTING:
             pitch, torque = self._run_up(state is State.CONNECTING, wind, dt)
         elif state is State.NORMAL_STOP or state is State.FAST_STOP:
@@ -72,10 +76,6 @@ class Drive:
             pitch, torque = self._rest()
         return pitch, torque / self._torque_ratio
 
-    def demands(self, pitch: float, torque: float, brake: bool, yaw_rate: float) -> Demands:
-        closed = float(self.memory.connected)
-        return Demands(pitch, pitch, pitch, torque, closed, float(not brake), yaw_rate, 0.0)
-
     def _run_up(self, connect: bool, wind: float, dt: float) -> tuple[float, float]:
         memory = self.memory
         memory.connected, memory.power_pu = connect, 0.0
@@ -83,7 +83,9 @@ class Drive:
         pitch = self.pitch.run_up(memory.speed.value, memory.target, wind, dt)
         return pitch, self.torque.memory.hold(0.0)
 
-    def _generate(self, signals: Signals, limit_pu: float, dt: float) -> tuple[float, float]:
+    def _generate(
+        self, signals: Signals, wind: float, limit_pu: float, dt: float
+    ) -> tuple[float, float]:
         memory, ramp = self.memory, dt / self._ramp_s
         memory.connected = True
         memory.target = min(memory.target + self._top * ramp, self._top)
@@ -93,7 +95,7 @@ class Drive:
         torque, spare = self.torque.step(speed, self.pitch.memory.output, memory.power_pu, dt)
         if unloaded:
             return self.pitch.shed(dt), torque
-        return self.pitch.generate(speed, memory.target, spare, dt), torque
+        return self.pitch.generate(speed, memory.target, spare, wind, dt), torque
 
     def _stop(self, fast: bool, signals: Signals, dt: float) -> tuple[float, float]:
         """The generator goes on braking, down its curve, until its torque has faded out."""
@@ -105,8 +107,7 @@ class Drive:
             pitch = (
                 self.pitch.shed(dt) if self._has_lost_load(signals) else self.pitch.stop(speed, dt)
             )
-        blind = isnan(signals.generator_speed) and isnan(signals.rotor_speed)
-        if blind or signals.contactor_closed == 0 or not memory.connected:
+        if isnan(signals.generator_speed) or signals.contactor_closed == 0 or not memory.connected:
             memory.connected = False
             return pitch, self.torque.memory.hold(0.0)
         torque, _ = self.torque.step(speed, pitch, memory.power_pu, dt)
@@ -118,5 +119,9 @@ class Drive:
         return self.pitch.memory.hold(self.pitch.feather), self.torque.memory.hold(0.0)
 
     def _has_lost_load(self, signals: Signals) -> bool:
-        delivered = signals.generator_torque * self._torque_ratio
-        return self.torque.memory.output - delivered > self._lost_load
+        """Both torque and power must show it, so that one bad sensor sheds nothing."""
+        least = self.torque.memory.output - self._lost_load
+        return (
+            signals.generator_torque * self._torque_ratio < least
+            and signals.power < least * self.memory.speed.value * self._efficiency
+        )

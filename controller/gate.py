@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 from math import inf, isfinite, isnan
 
+from controller.blocks import clamp
 from firmware_config.signals import Demands, Signals
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
 
 BLIND_S = 0.3  # how long the rotor may be driven with no fresh speed or pitch
+BRAKE_BELOW_PU = 0.3  # only an emergency may apply the brake above this share of rated speed
+TORQUE_RISE_S = 0.5  # the least time from no torque to the most
 
 
 @dataclass(slots=True)
 class GateMemory:
-    pitch: float = -inf  # the last that was let through
+    pitch: float = -inf  # the last values that were let through
+    torque: float = inf
+    released: bool = False
     blind_for: float = 0.0
     heartbeat: int = 0
 
@@ -25,40 +30,52 @@ class Gate:
         self._pitch_rate = turbine.pitch.rate_dps * DEG
         rated = turbine.rated_torque / turbine.torque_ratio
         self._most_torque = rated * turbine.generator.max_torque_pu
+        self._brake_below = BRAKE_BELOW_PU * turbine.rated_speed
         self._yaw_rate = turbine.yaw.rate_dps * DEG
         self._twist_limit = turbine.yaw.twist_limit_deg * DEG
 
-    def vet(self, wanted: Demands, signals: Signals, grid_tripped: bool, dt: float) -> Demands:
+    def vet(
+        self, wanted: Demands, signals: Signals, grid_tripped: bool, emergency: bool, dt: float
+    ) -> Demands:
         memory = self.memory
-        no_speed = isnan(signals.generator_speed) and isnan(signals.rotor_speed)
-        blind = no_speed or isnan(signals.pitch1 + signals.pitch2 + signals.pitch3)
-        memory.blind_for = memory.blind_for + dt if blind else 0.0
+        # One stale tick after a stall of the host is not a long blindness.
+        blind = isnan(signals.rotor_speed + signals.pitch1 + signals.pitch2 + signals.pitch3)
+        memory.blind_for = memory.blind_for + min(dt, BLIND_S / 6) if blind else 0.0
         memory.heartbeat = (memory.heartbeat + 1) % 65536
 
-        emergency = signals.emergency_button == 1 or not isfinite(sum(wanted))
-        released = wanted.release_brake == 1 and not emergency
-        closed = wanted.close_contactor == 1 and released and not grid_tripped
-        must_feather = not released or grid_tripped or memory.blind_for > BLIND_S
-        pitch = self._pitch(self._feather if must_feather else wanted.pitch1, dt)
-        torque = min(max(wanted.torque, 0.0), self._most_torque) if closed else 0.0
-        yaw_rate = 0.0 if emergency else self._yaw(wanted.yaw_rate, signals.cable_twist)
-        return Demands(
-            pitch, pitch, pitch, torque, float(closed), float(released), yaw_rate, memory.heartbeat
-        )
+        hard_wired = signals.emergency_button == 1 or signals.chain_closed == 0
+        halt = emergency or hard_wired or not isfinite(sum(wanted))
+        drive = wanted.release_brake == 1 and not halt
+        too_fast = memory.released and not abs(signals.rotor_speed) <= self._brake_below
+        memory.released = drive or (too_fast and not halt)
+        closed = drive and wanted.close_contactor == 1 and not grid_tripped
+        must_feather = not drive or grid_tripped or memory.blind_for > BLIND_S
 
-    def _pitch(self, wanted: float, dt: float) -> float:
-        """Only the way towards power is rate-limited: nothing may slow a feathering."""
-        lowest = max(self.memory.pitch - self._pitch_rate * dt, self._finest)
-        self.memory.pitch = min(max(wanted, lowest), self._feather)
-        return self.memory.pitch
+        # Only the ways towards more power are rate-limited: nothing may slow a stop.
+        finest = clamp(memory.pitch - self._pitch_rate * dt, self._finest, self._feather)
+        pitch = self._feather if must_feather else clamp(wanted.pitch1, finest, self._feather)
+        most = min(memory.torque + self._most_torque * dt / TORQUE_RISE_S, self._most_torque)
+        torque = clamp(wanted.torque, 0.0, most) if closed else 0.0
+        memory.pitch, memory.torque = pitch, torque
+        return Demands(
+            pitch,
+            pitch,
+            pitch,
+            torque,
+            float(closed),
+            float(memory.released),
+            0.0 if halt else self._yaw(wanted.yaw_rate, signals.cable_twist),
+            memory.heartbeat,
+            float(wanted.reset_chain == 1 and signals.emergency_button == 0),
+        )
 
     def _yaw(self, wanted: float, twist: float) -> float:
         if isnan(twist) or (abs(twist) >= self._twist_limit and wanted * twist > 0):
             return 0.0
-        return min(max(wanted, -self._yaw_rate), self._yaw_rate)
+        return clamp(wanted, -self._yaw_rate, self._yaw_rate)
 
 
-def safe_demands(turbine: Turbine, heartbeat: float) -> Demands:
-    """What a controller leaves behind: feathered, off the grid and free to idle."""
-    feather = turbine.pitch.feather_deg * DEG
-    return Demands(feather, feather, feather, 0.0, 0.0, 1.0, 0.0, heartbeat)
+def safe_demands(turbine: Turbine, last: Demands) -> Demands:
+    """What a controller leaves behind: feathered and off the grid, with the brake as it was."""
+    feather, heartbeat = turbine.pitch.feather_deg * DEG, (last.heartbeat + 1) % 65536
+    return Demands(feather, feather, feather, 0.0, 0.0, last.release_brake, 0.0, heartbeat)

@@ -8,6 +8,7 @@ from firmware_config.units import DEG
 # the same speed; this is what sends the blades to fine pitch before the torque gives way.
 HAND_OVER = 0.15
 UP_TO_SPEED = 0.8  # share of top speed
+TRUSTED_WIND = 0.7  # the rotor surely meets this share of the anemometer's gust
 LIGHTEST_WIND = 0.5  # m/s; keeps the tip speed ratio finite
 
 
@@ -19,6 +20,10 @@ class PitchLaw:
         self._fine = turbine.gains.fine_pitch_deg * DEG
         self._schedule = turbine.gains.pitch
         self._start = turbine.gains.start
+        gains = turbine.gains
+        ratios, pitches = self._start.tip_speed_ratio, self._start.pitch_deg
+        self._stall = (ratios[:-1], [*pitches[:-2], gains.fine_pitch_deg])
+        self._steady = (gains.power_curve.wind_mps, gains.power_curve.pitch_deg)
         self._radius = turbine.rotor.radius_m
         self._top = turbine.rated_speed
         self._full_rate = turbine.pitch.rate_dps * DEG
@@ -34,12 +39,25 @@ class PitchLaw:
         # A slow rotor answers its pitch more weakly, so the gains rise in proportion.
         return self._regulate(speed, target, lowest, dt, self._top / max(target, speed))
 
-    def generate(self, speed: float, target: float, spare_torque_pu: float, dt: float) -> float:
+    def generate(
+        self, speed: float, target: float, spare_torque_pu: float, wind: float, dt: float
+    ) -> float:
         """While the rotor is still gathering speed, the blades come in at the starting rate."""
         starting = target < self._top or speed < UP_TO_SPEED * self._top
-        rate = self._start_rate if starting else self._full_rate
+        lowest = self.memory.output - (self._start_rate if starting else self._full_rate) * dt
         target += HAND_OVER * self._top * spare_torque_pu
-        return self._regulate(speed, target, self.memory.output - rate * dt, dt)
+        return self._regulate(speed, target, max(lowest, self._floor(speed, wind)), dt)
+
+    def _floor(self, speed: float, wind: float) -> float:
+        """The finest pitch that is safe in this wind. In steady running it never binds.
+
+        A gust front can stall a slow rotor. Its speed then hides the wind from the PI, and the
+        first degrees of pitch would give more torque, not less.
+        """
+        if not wind > LIGHTEST_WIND:
+            return self._fine
+        unstalled = interpolate(speed * self._radius / wind, *self._stall)
+        return max(unstalled, interpolate(TRUSTED_WIND * wind, *self._steady)) * DEG
 
     def stop(self, speed: float, dt: float) -> float:
         """Feather at the normal rate, or faster if a gust calls for it."""

@@ -1,6 +1,7 @@
 """Turns measurements and the parts' findings into the supervisor's conditions."""
 
 from dataclasses import dataclass
+from math import isnan
 
 from controller.supervisor import Conditions, State, SupervisorMemory
 from controller.weather import WeatherMemory
@@ -10,6 +11,7 @@ from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import DEG, RPM
 
+HOLDS = ("operator", "storm", "cable_twist", "low_wind", "run_up_timeout")
 SLOW_PU = 0.2  # below this share of rated speed the rotor counts as stopped, and may be braked
 STALLED = 0.85  # below this share of the least speed there is nothing to generate
 FEATHERED_WITHIN = 5 * DEG
@@ -33,7 +35,7 @@ class Situation:
         """The reason, other than an alarm, why the turbine may not run."""
         if self.memory.operator_stop:
             return "operator"
-        if weather.storm:
+        if weather.storm or (weather.too_strong and now.state is State.RUN_UP):
             return "storm"
         if yaw.memory.unwinding:
             return "cable_twist"
@@ -59,7 +61,9 @@ class Situation:
         state, control = now.state, self._control
         self.memory.has_run |= state is State.RUN_UP or state is State.GENERATING
         online = signals.contactor_closed == 1
-        feathered = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3 >= self._feathered
+        # One blade may be stuck; with no speed to watch, there is nothing left to wait for.
+        feathered = max(signals.pitch1, signals.pitch2, signals.pitch3) >= self._feathered
+        blind = isnan(signals.generator_speed)
         slow = abs(speed) < self._slow
         rested = not self.memory.has_run or now.time_in_state >= control.restart_pause_s
         must_park = hold in ("operator", "cable_twist")
@@ -77,11 +81,9 @@ class Situation:
             found_turning=checked,
             up_to_speed=may_connect and speed >= self._least,
             online=online,
-            stopped=(slow and feathered) or now.time_in_state >= control.stop_timeout_s,
+            stopped=(slow and feathered) or blind or now.time_in_state >= control.stop_timeout_s,
         )
 
-    def wants_brake(self, state: State, speed: float, reaction: Reaction) -> bool:
+    def wants_brake(self, state: State, speed: float, emergency: bool) -> bool:
         """A feathered rotor is left to idle, which loads it least, unless it must stand still."""
-        if state is State.EMERGENCY_STOP or reaction is Reaction.EMERGENCY_STOP:
-            return True
-        return state is State.PARKED and not abs(speed) > self._slow
+        return emergency or (state is State.PARKED and not abs(speed) > self._slow)

@@ -8,14 +8,18 @@ from firmware_config.setup import Setup
 
 # Just after power-up a long mean is only a gust; it may stop the turbine once this share is in.
 LEAST_COVER = 0.25
+GUST_S = 3
+TOO_STRONG = 1.05  # share of cut-out above which a run-up is given up
 
 
 @dataclass(slots=True)
 class WeatherMemory:
     history: SpeedHistory = field(default_factory=SpeedHistory)
     mean: float = nan
+    gust: float = nan
     startable: bool = False
     too_light: bool = False
+    too_strong: bool = False
     storm: bool = False
     since_storm: float = 0.0
 
@@ -26,10 +30,11 @@ class Weather:
         self._rules = rules = setup.site.wind
         self._rating = setup.turbine.rating
         spans = (rules.cut_in_average_s, rules.least_average_s)
-        self._keep = max(*spans, *(limit.average_s for limit in rules.storm))
+        self._keep = max(GUST_S, *spans, *(limit.average_s for limit in rules.storm))
 
     def step(self, wind_speed: float, dt: float) -> None:
         if self.memory.history.add(wind_speed, dt, self._keep):
+            self.memory.gust = self.memory.history.mean(GUST_S)
             self._judge_storm()
             self._judge_cut_in()
 
@@ -52,4 +57,5 @@ class Weather:
         memory.mean = mean = memory.history.mean(rules.cut_in_average_s)
         known = len(memory.history.seconds) >= rules.least_average_s
         memory.startable = known and rating.cut_in_mps <= mean <= rating.cut_out_mps
+        memory.too_strong = known and mean > TOO_STRONG * rating.cut_out_mps
         memory.too_light = known and mean < rating.cut_in_mps - rules.cut_in_hysteresis_mps

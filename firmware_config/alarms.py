@@ -23,19 +23,42 @@ class Reaction(IntEnum):
 
 
 class Indicators(NamedTuple):
-    """What the controller derives for alarms to watch. `_pu` is a share of the rated value."""
+    """What the controller derives each tick. `_pu` is a share of the rated value."""
 
     speed_pu: float = nan  # the higher of rotor and generator speed
+    agreed_speed_pu: float = nan  # the lower
+    speed_mismatch_pu: float = nan
     power_pu: float = nan
     pitch_error_deg: float = nan  # the furthest that any blade is from where it should be
-    yaw_error_deg: float = nan  # filtered and unsigned, while the turbine runs
-    twist_pu: float = nan  # share of the twist limit
+    pitch_spread_deg: float = nan
     grid_tripped: float = nan
+    tick_gap_s: float = nan
+
+
+class Trends(NamedTuple):
+    """What it derives ten times a second."""
+
+    yaw_error_deg: float = nan  # filtered and unsigned, while the turbine runs
+    yaw_slip_s: float = nan  # seconds of travel between the nacelle and where it was sent
+    heading_mismatch_deg: float = nan  # between the heading and the cable's twist
+    chase_deg: float = nan  # how far the nacelle has turned with no change at the vane
+    twist_pu: float = nan  # share of the twist limit
+    wind_mismatch_pu: float = nan  # anemometer against the rotor's own work; share of cut-out
+    fore_aft_pu: float = nan  # root mean square while running; share of the acceleration scale
+    side_to_side_pu: float = nan
+    torque_error_pu: float = nan
+    power_mismatch_pu: float = nan  # measured power against torque times speed
     contactor_failed_open: float = nan
+    contactor_failed_closed: float = nan
+    brake_mismatch: float = nan
+    brake_slip_pu: float = nan  # speed while the brake is applied
+    speed_backup: float = nan  # 1 while a second source stands in
+    heading_backup: float = nan
+    power_backup: float = nan
 
 
-WATCHABLE = {**SIGNAL_INDEX} | {
-    name: len(SIGNAL_INDEX) + index for index, name in enumerate(Indicators._fields)
+WATCHABLE = {
+    name: index for index, name in enumerate([*SIGNAL_INDEX, *Indicators._fields, *Trends._fields])
 }
 
 
@@ -53,6 +76,7 @@ class Alarm(Table):
     clear_s: NotNegative = 0.0  # how long the cause must be gone before a reset
     retries: Annotated[int, Field(ge=0, le=100)] = 3
     retry_window_s: NotNegative = 3600.0
+    holds_yaw: bool = False  # the nacelle stays still while it stands
 
     @model_validator(mode="after")
     def _condition(self) -> Self:
@@ -65,3 +89,11 @@ class Alarm(Table):
             if name not in SIGNAL_INDEX:
                 raise ValueError(f"missing: no signal '{name}'; {suggest(name, SIGNAL_INDEX)}")
         return self
+
+
+class Latches(Table):
+    """What a controller keeps across a restart: the site's `state_file`."""
+
+    latched: list[str] = Field(default_factory=list)
+    raised_s_ago: dict[str, list[float]] = Field(default_factory=dict)
+    operator_stop: bool = False

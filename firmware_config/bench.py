@@ -1,31 +1,14 @@
 """The `[bench]` table of a site file: the simulated world around the turbine."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from firmware_config.schema import NotNegative, Positive, Table
+from firmware_config.events import BenchEvent
+from firmware_config.schema import Positive, Table
 
 LONGEST_RUN_S = 366 * 86_400
 STRONGEST_WIND_MPS = 100
-Voltage = Annotated[float, Field(ge=0, le=2)]
-
-
-class GridFault(Table):
-    """The grid's voltage or frequency held away from nominal."""
-
-    kind: Literal["grid"]
-    start_s: NotNegative
-    end_s: Positive | None = None
-    voltage_pu: Voltage = 1.0
-    phases: list[Literal[1, 2, 3]] = Field(default=[1, 2, 3])
-    frequency_hz: Annotated[float, Field(ge=10, le=100)] | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.end_s is not None and self.end_s <= self.start_s:
-            raise ValueError("end_s must come after start_s")
-        return self
 
 
 class Bench(Table):
@@ -39,10 +22,12 @@ class Bench(Table):
     watchdog_s: Positive
     capture_rate_hz: Annotated[float, Field(gt=0, le=100)]
     wind_dir_deg: Annotated[float, Field(ge=0, le=360)]
+    turbulence: Literal["none", "ntm", "etm", "ewm"]
+    reference_wind_mps: Annotated[float, Field(ge=10, le=70)]
     reference_turbulence: Annotated[float, Field(ge=0, le=0.5)]
     wander_deg: Annotated[float, Field(ge=0, le=180)]
     shear_exponent: Annotated[float, Field(ge=-0.5, le=1)]
-    faults: Annotated[list[GridFault], Field(max_length=1000, default_factory=list)]
+    events: Annotated[list[BenchEvent], Field(max_length=1000, default_factory=list)]
 
     @field_validator("wind", mode="before")
     @classmethod

@@ -1,8 +1,10 @@
 """From a TOML file to a checked model, with errors that name the key and the cure."""
 
 import tomllib
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -41,7 +43,7 @@ T = TypeVar("T", bound=Table)
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables, once its format version is known to be one that this release reads."""
     try:
-        data = tomllib.loads(read_text(path, LIMIT_MB))
+        data = deepcopy(_parse(read_text(path, LIMIT_MB)))
     except RecursionError:
         raise InputError(f"{path}: arrays or tables are nested hundreds deep") from None
     except InputError:
@@ -57,6 +59,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     return data
 
 
+@lru_cache(maxsize=32)
+def _parse(text: str) -> dict[str, Any]:
+    return tomllib.loads(text)
+
+
 def validate(model: type[T], data: dict[str, Any], source: object) -> T:
     try:
         return model.model_validate(data)
@@ -66,6 +73,12 @@ def validate(model: type[T], data: dict[str, Any], source: object) -> T:
 
 
 def load(model: type[T], path: Path) -> T:
+    return cast(T, _load(model, path, read_text(path, LIMIT_MB)))
+
+
+@lru_cache(maxsize=32)
+def _load(model: type[Table], path: Path, _text: str) -> Table:
+    """A campaign asks for the same few files a thousand times."""
     return validate(model, read_toml(path), path)
 
 

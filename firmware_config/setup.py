@@ -49,6 +49,7 @@ class Setup:
         places: Any = {
             "id": True,
             "turbine": True,
+            "state_file": True,
             "mqtt": True,
             "buses": True,
             "grid": {"code"},
@@ -63,7 +64,9 @@ class Setup:
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def load_setup(path: Path | None = None, changes: dict[str, Any] | None = None) -> Setup:
+def load_setup(
+    path: Path | None = None, changes: dict[str, Any] | None = None, changed_by: object = "options"
+) -> Setup:
     """The site at `path` over the defaults, and `changes` over that.
 
     Paths in the file are relative to the file, and those in `changes` to the working folder.
@@ -78,7 +81,7 @@ def load_setup(path: Path | None = None, changes: dict[str, Any] | None = None) 
         data |= {"buses": {}, "devices": {}}
     site = _anchored(validate(Site, overlay(data, own), source), folder)
     if changes:
-        site = validate(Site, overlay(site.model_dump(), changes), "options")
+        site = validate(Site, overlay(site.model_dump(), changes), changed_by)
     site = _located(site, folder, changes or {}, source)
     devices = tuple(
         Device(name, entry, load(Profile, Path(entry.profile)).for_blade(entry.blade))
@@ -93,6 +96,7 @@ def load_setup(path: Path | None = None, changes: dict[str, Any] | None = None) 
 
 def _anchored(site: Site, folder: Path) -> Site:
     data = site.model_dump()
+    data["state_file"] = str(folder / (site.state_file or f"{site.id}.state.toml"))
     for bus in data["buses"].values():
         bus["path"] = bus["path"] and str(folder / bus["path"])
     if isinstance(site.bench.wind, str):

@@ -19,6 +19,10 @@ class Signal:
     circular: bool = False
 
     @property
+    def is_flag(self) -> bool:
+        return (self.low, self.high) == (0, 1)
+
+    @property
     def to_si(self) -> float:
         return si_factor(self.name)
 
@@ -44,6 +48,11 @@ class Signals(NamedTuple):
     contactor_closed: Annotated[float, Signal("contactor_closed", 0, 1)] = nan
     brake_applied: Annotated[float, Signal("brake_applied", 0, 1)] = nan
     emergency_button: Annotated[float, Signal("emergency_button", 0, 1)] = nan
+    chain_closed: Annotated[float, Signal("safety_chain_closed", 0, 1)] = nan
+    fore_aft: Annotated[float, Signal("tower_fa_mps2", -200, 200)] = nan  # at the tower's top
+    side_to_side: Annotated[float, Signal("tower_ss_mps2", -200, 200)] = nan
+    generator_temperature: Annotated[float, Signal("generator_degc", -60, 300)] = nan
+    gearbox_temperature: Annotated[float, Signal("gearbox_degc", -60, 300)] = nan
 
 
 class Demands(NamedTuple):
@@ -57,6 +66,7 @@ class Demands(NamedTuple):
     release_brake: Annotated[float, Signal("release_brake", 0, 1)]
     yaw_rate: Annotated[float, Signal("yaw_rate_demand_dps", -30, 30)]  # clockwise from above
     heartbeat: Annotated[float, Signal("heartbeat", 0, 65535)]  # changes with every tick
+    reset_chain: Annotated[float, Signal("reset_safety_chain", 0, 1)] = 0.0
 
 
 class Measurements(NamedTuple):

@@ -105,6 +105,7 @@ class DeviceEntry(Table):
 class Site(Table):
     id: str
     turbine: str
+    state_file: str
     control: Control
     wind: WindRules
     yaw: YawRules
@@ -132,6 +133,10 @@ class Site(Table):
             other = taken.setdefault((device.bus, device.unit), name)
             if other != name:
                 raise ValueError(f"devices.{name}: {other} has this bus and unit; change one")
+        for number, event in enumerate(self.bench.events, start=1):
+            if event.device is not None and event.device not in self.devices:
+                cure = suggest(event.device, self.devices)
+                raise ValueError(f"events[{number}]: no device '{event.device}'; {cure}")
         owners: dict[str, str] = {}
         for name, bus in self.buses.items():
             if (owner := owners.setdefault(bus.address, name)) != name:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from itertools import pairwise
+from math import pi
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -138,6 +139,20 @@ class Tower(Table):
     damping_ratio: Annotated[float, Field(ge=0, le=0.5)]
 
 
+class Thermal(Table):
+    ambient_degc: Annotated[float, Field(ge=-50, le=70)]
+    generator_rise_degc: Annotated[float, Field(ge=0, le=200)]
+    gearbox_rise_degc: Annotated[float, Field(ge=0, le=200)]
+    time_s: Positive
+
+
+class SafetyChain(Table):
+    overspeed_pu: Annotated[float, Field(gt=1)]
+    overpower_pu: Annotated[float, Field(gt=1)]
+    vibration_pu: Positive
+    twist_pu: Annotated[float, Field(gt=1)]
+
+
 class Sensor(Table):
     """Noise (standard deviation) and resolution are in the unit of the signal's name."""
 
@@ -210,6 +225,8 @@ class Turbine(Table):
     pitch: PitchDrive
     yaw: YawDrive
     tower: Tower
+    thermal: Thermal
+    safety_chain: SafetyChain
     sensors: dict[str, Sensor] = Field(default_factory=dict)
     blade: Blade
     airfoils: Annotated[dict[str, Airfoil], Field(max_length=200)]
@@ -256,9 +273,15 @@ class Turbine(Table):
         """The generator's inertia as the rotor shaft feels it."""
         return self.generator.inertia_kgm2 * self.drivetrain.gear_ratio**2
 
+    @property
+    def acceleration_scale(self) -> float:
+        """What an ideal rotor's thrust at rated wind would do to the tower's top, in m/s²."""
+        pressure = self.aerodynamics.air_density_kgpm3 / 2 * self.gains.rated_wind_mps**2
+        return 8 / 9 * pressure * pi * self.rotor.radius_m**2 / self.tower.modal_mass_kg
+
     def fingerprint(self) -> str:
         """A hash of all that tuning depends on. Keys at their defaults do not count."""
-        skipped = {"name", "yaw", "sensors", "tuning"}
+        skipped = {"name", "yaw", "thermal", "safety_chain", "sensors", "tuning"}
         facts = self.model_dump(exclude=skipped, exclude_defaults=True)
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from math import ceil
 
 from controller.core import Controller
-from controller.events import Event
+from controller.events import Command, Event
 from firmware_config.setup import Setup
 from hil.plant.machine import Sample
 from hil.plant.model import SAMPLE_RATE_HZ, Plant
+from hil.schedule import OFFLINE, Schedule
+from hil.simulated_links import SimulatedLinks
 from hil.wind.series import WindSeries
 
 DEFAULT_DURATION_S = 600.0
@@ -24,20 +26,40 @@ class Simulation:
         self.plant = Plant(setup, wind)
         self.controller = Controller(setup)
         self.duration = duration_of(setup, wind) or DEFAULT_DURATION_S
+        self._setup = setup
+        self._alive = self._awake = True
 
     def run(self) -> Iterator[tuple[Sample, str, list[tuple[float, Event]]]]:
         """Each sample, the controller's state then, and the timed events since the last."""
-        plant, controller = self.plant, self.controller
+        plant, bench = self.plant, self._setup.site.bench
+        faulty_links = any(event.device for event in bench.events)
+        wires = SimulatedLinks(self._setup, plant) if faulty_links else plant
+        schedule = Schedule(bench)
         last = round(self.duration * SAMPLE_RATE_HZ) * plant.steps_per_sample
         events: list[tuple[float, Event]] = []
         while True:
-            if (demands := controller.step(plant.measurements())) is not None:
-                plant.command(demands)
+            if plant.time >= schedule.next_time - 1e-9:
+                for action in schedule.due(plant.time):
+                    self._do(action)
+            controller, running = self.controller, self._alive and self._awake
+            if running and (demands := controller.step(wires.measurements())) is not None:
+                wires.command(demands)
             for event in controller.take_events():
                 events.append((plant.time, event))
             if plant.steps % plant.steps_per_sample == 0:
-                yield plant.sample(), controller.state, events
+                yield plant.sample(), controller.state if running else OFFLINE, events
                 events = []
             if plant.steps >= last:
                 return
             plant.step()
+
+    def _do(self, action: str) -> None:
+        if action == "launch":
+            latches, self.controller = self.controller.latches(), Controller(self._setup)
+            self.controller.restore_latches(latches)
+        if action in ("kill", "launch"):
+            self._alive = action == "launch"
+        elif action in ("freeze", "thaw"):
+            self._awake = action == "thaw"
+        elif self._alive:
+            self.controller.command(Command(action))

@@ -20,7 +20,15 @@ from hil.wind.source import load_wind
 
 WINDHIL = [sys.executable, "-m", "windhil"]
 PATIENCE_S = 180  # only a hung test waits this long
-STEADY = {"reference_turbulence": 0, "wander_deg": 0, "shear_exponent": 0}
+LATE_ALARMS = (
+    "pitch_following",
+    "pitch_asymmetry",
+    "contactor_open",
+    "contactor_welded",
+    "torque_following",
+    "brake_feedback",
+)
+STEADY = {"turbulence": "none", "wander_deg": 0, "shear_exponent": 0}
 
 
 def setup_with(turbine="wh1500", site=None, **bench):
@@ -130,7 +138,8 @@ def wired_site(folder, **changes):
     site["mqtt"]["port"] = free_port()
     site["control"]["self_check_s"] = PATIENCE_S
     site["bench"]["watchdog_s"] = 20
-    site["alarms"] = {name: {"delay_s": 20} for name in ("pitch_following", "contactor_open")}
+    site["alarms"] = {name: {"delay_s": 20} for name in LATE_ALARMS}
+    site["alarms"]["controller_stalled"] = {"above": 20}
     site = overlay(site, changes)
     path = folder / "site.toml"
     path.write_text(tomlkit.dumps(site))

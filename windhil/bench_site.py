@@ -9,8 +9,12 @@ from firmware_config.setup import Setup
 from firmware_config.site import Site
 from firmware_config.writing import to_toml
 
+LOOPBACK = "127.0.0.1"
 
-def write_bench_site(setup: Setup, folder: Path, *, own_site: bool, broker: str | None) -> Site:
+
+def write_bench_site(
+    setup: Setup, folder: Path, *, own_site: bool, broker: str | None, usual_ports: bool = True
+) -> Site:
     """A user's own site keeps its addresses. Otherwise any port that is taken is swapped."""
     data = setup.site.model_dump()
     for name, bus in data["buses"].items():
@@ -19,14 +23,15 @@ def write_bench_site(setup: Setup, folder: Path, *, own_site: bool, broker: str 
         elif own_site:
             _check_ours(bus["host"], bus["port"], f"buses.{name}")
         else:
-            bus["port"] = free_port(bus["port"])
+            bus["host"], bus["port"] = LOOPBACK, free_port(bus["port"] if usual_ports else 0)
     mqtt = data["mqtt"]
     if broker is not None:
         mqtt["host"], mqtt["port"] = _host_and_port(broker)
     elif own_site:
         _check_ours(mqtt["host"], mqtt["port"], "mqtt (to use a running broker, give --mqtt)")
     else:
-        mqtt["port"] = free_port(mqtt["port"])
+        mqtt["host"], mqtt["port"] = LOOPBACK, free_port(mqtt["port"] if usual_ports else 0)
+    data["state_file"] = str(folder / "state.toml")  # the bench must not touch a real latch
     data["turbine"] = str(folder / "turbine.toml")
     site = validate(Site, data, "options")
     (folder / "turbine.toml").write_text(to_toml(setup.turbine), encoding="utf-8")

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import signal
 import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
@@ -21,6 +22,14 @@ class Child:
         self.ready = asyncio.Event()
         self._errors = b""
         self.reading = asyncio.gather(self._read_reports(), self._read_errors())
+
+    def tell(self, word: str) -> None:
+        assert self.process.stdin
+        self.process.stdin.write(word.encode() + b"\n")
+
+    def signal(self, number: int) -> None:
+        with suppress(ProcessLookupError):
+            self.process.send_signal(number)
 
     async def watch(self) -> None:
         """Raise when the process ends, with its reason."""
@@ -68,9 +77,9 @@ async def child(
     finally:
         assert process.stdin
         process.stdin.close()
+        started.signal(signal.SIGCONT)  # a frozen process could not see that
         with suppress(TimeoutError):
             await asyncio.wait_for(process.wait(), GRACE_S if started.ready.is_set() else 0.01)
-        if process.returncode is None:
-            process.kill()
+        started.signal(signal.SIGKILL)
         await process.wait()
         await started.reading

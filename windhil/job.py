@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from firmware_config.errors import InputError
 from firmware_config.schema import FORMAT_VERSION
 from firmware_config.setup import Setup, load_setup
 from hil.plant.model import is_compiled
@@ -21,6 +22,7 @@ class Job:
     setup: Setup
     wind: WindSeries
     out: Path | None
+    force: bool
     notes: tuple[str, ...]
 
     @property
@@ -43,6 +45,11 @@ class Job:
         }
 
 
+def warn_of_compiling(say: Callable[[str], None]) -> None:
+    if not is_compiled():
+        say("Compiling the plant. This happens once, and takes a few seconds.")
+
+
 def prepare(
     site: str | Path | None,
     turbine: str | Path | None = None,
@@ -53,6 +60,9 @@ def prepare(
     **bench: Any,
 ) -> Job:
     """`bench` holds keys of the site's `[bench]`; those that are not None override it."""
+    for name, value in {"site": site, "turbine": turbine, "out": out, **bench}.items():
+        if value == "":
+            raise InputError(f"--{name} is empty; give it a value, or leave it out")
     folder = None if out is None else Path(out)
     check_folder(folder, force=force)
     given = {
@@ -64,8 +74,7 @@ def prepare(
     setup = load_setup(None if site is None else Path(site), changes)
     wind = load_wind(setup)
     notes = list(wind.notes)
-    if not is_compiled():
-        say("Compiling the plant. This happens once, and takes a few seconds.")
+    warn_of_compiling(say)
     if not setup.turbine.is_tuned:
         notes.append(
             f"{setup.site.turbine}: its tuning is missing or was made for other values, so it is "
@@ -74,4 +83,4 @@ def prepare(
         setup = replace(setup, turbine=tune(setup.turbine))
     for note in notes:
         say(f"Note: {note}")
-    return Job(setup, wind, folder, tuple(notes))
+    return Job(setup, wind, folder, force, tuple(notes))

@@ -7,7 +7,7 @@ import queue
 import signal
 import sys
 import threading
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any
 
@@ -42,19 +42,28 @@ class Outlet:
                 os.write(sys.stdout.fileno(), line.encode(errors="replace") + b"\n")
 
 
-def stop_request(*, supervised: bool = False) -> asyncio.Event:
-    """Set by Ctrl-C or SIGTERM, and when a supervisor closes our standard input or dies."""
+def stop_request(
+    *, supervised: bool = False, obey: Callable[[str], None] = lambda _: None
+) -> asyncio.Event:
+    """Set by Ctrl-C or SIGTERM, and when a supervisor closes our standard input or dies.
+
+    `obey` hears each word that the supervisor sends.
+    """
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             loop.add_signal_handler(number, stop.set)
 
-    def input_closed() -> None:
-        loop.remove_reader(sys.stdin)
-        stop.set()
+    def read_input() -> None:
+        data = os.read(sys.stdin.fileno(), 4096)
+        for word in data.decode().split():
+            obey(word)
+        if not data:
+            loop.remove_reader(sys.stdin)
+            stop.set()
 
     if supervised:
-        loop.add_reader(sys.stdin, input_closed)
+        loop.add_reader(sys.stdin, read_input)
     return stop
 
 

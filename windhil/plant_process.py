@@ -28,7 +28,7 @@ async def run_plant(job: Job, *, supervised: bool) -> None:
         end = inf if supervised else bench.duration_s or inf
         async for sample in rig.samples(began):
             shown = round(sample.time_s * SAMPLE_RATE_HZ) % (STATUS_PERIOD_S * SAMPLE_RATE_HZ) == 0
-            outlet.report("sample", sample, status_line(sample) if shown else "")
+            outlet.report("sample", (sample, plant.detail()), status_line(sample) if shown else "")
             if sample.time_s >= end:
                 return
 

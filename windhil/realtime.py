@@ -4,15 +4,17 @@ import asyncio
 import gc
 import time
 from dataclasses import asdict
+from pathlib import Path
 
 from controller.core import Controller
-from controller.events import Event
+from controller.events import Command, Event
 from controller.gate import safe_demands
 from drivers.board import Board
 from drivers.links import build_links
 from drivers.pacing import Pacer
 from firmware_config.errors import InputError
 from firmware_config.setup import Setup
+from windhil.latch_store import LatchStore
 from windhil.outlet import Outlet, first_of, stop_request
 from windhil.reports import describe, live_values, status_of
 from windhil.telemetry import Telemetry, utc_now
@@ -21,13 +23,18 @@ PARTING_S = 0.3  # time for the last, safe demands to reach the drives
 
 
 class ControlLoop:
-    def __init__(self, setup: Setup, outlet: Outlet) -> None:
+    def __init__(self, setup: Setup, outlet: Outlet, store: LatchStore) -> None:
         self._setup, self._outlet = setup, outlet
         self._controller = Controller(setup)
+        self._controller.restore_latches(store.found)
+        self._store = store
         self._board = Board()
         self._pacer = Pacer(1 / setup.site.control.rate_hz)
         self._telemetry = Telemetry(setup.site, self._broker_link)
         self._link_faults: dict[str, str] = {}
+
+    def obey(self, command: str) -> None:
+        self._controller.command(Command(command))
 
     async def run(self, stop: asyncio.Event) -> None:
         links = build_links(self._setup, self._board)
@@ -44,6 +51,7 @@ class ControlLoop:
                 board.tick(controller.step(board.measurements(now)))
                 if events := controller.take_events():
                     self._telemetry.status(status_of(controller))
+                    self._store.keep(controller.latches())
                     for event in events:
                         self._tell(event)
                 if now >= report_due:
@@ -57,7 +65,7 @@ class ControlLoop:
         if (last := self._board.demands) is None:
             return
         self._outlet.report("parting", text="Feathering, and opening the contactor.")
-        self._board.tick(safe_demands(self._setup.turbine, (last.heartbeat + 1) % 65536))
+        self._board.tick(safe_demands(self._setup.turbine, last))
         await asyncio.sleep(PARTING_S)
 
     def _report(self) -> None:
@@ -65,6 +73,8 @@ class ControlLoop:
         self._telemetry.live(live_values(self._controller) | timing)
         self._outlet.report("timing", timing)
         faults = dict(self._board.link_faults)
+        if self._store.fault:
+            faults["state_file"] = self._store.fault
         for device in sorted(faults.keys() - self._link_faults.keys()):
             self._tell(Event("link_down", device, {"description": faults[device]}))
         for device in sorted(self._link_faults.keys() - faults.keys()):
@@ -85,17 +95,22 @@ class ControlLoop:
         self._outlet.report("event", [time.monotonic(), asdict(event)], text)
 
 
-async def run_controller(setup: Setup, *, supervised: bool) -> None:
+async def run_controller(setup: Setup, *, reset: bool, supervised: bool) -> None:
     if not setup.turbine.is_tuned:
         raise InputError(
             f"{setup.site.turbine}: its [tuning] is missing or was made for other values; "
             "run `windhil turbine tune` on it"
         )
+    store = LatchStore(Path(setup.site.state_file), discard_damaged=reset)
     outlet = Outlet(supervised=supervised)
     site = setup.site
     hello = f"Controlling {site.id} ({setup.turbine.name}) at {site.control.rate_hz} Hz."
     outlet.report("ready", text=f"{hello} Ctrl-C feathers the rotor and ends.")
     try:
-        await ControlLoop(setup, outlet).run(stop_request(supervised=supervised))
+        loop = ControlLoop(setup, outlet, store)
+        if reset:
+            loop.obey(Command.RESET)
+        await loop.run(stop_request(supervised=supervised, obey=loop.obey))
     finally:
+        store.close()
         outlet.close()

@@ -20,7 +20,7 @@ def status_of(controller: Controller) -> dict[str, Any]:
 
 def live_values(controller: Controller) -> dict[str, Any]:
     """What is stale or invalid is None."""
-    signals = controller.signals
+    signals = controller.measured
     values = {each.name: value / each.to_si for each, value in zip(SIGNALS, signals, strict=True)}
     values["wind_dir_deg"] = (signals.nacelle + signals.vane) % TURN / DEG
     values["yaw_error_deg"] = wrap(signals.vane) / DEG

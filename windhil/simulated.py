@@ -17,7 +17,7 @@ def run_simulated(
     """`progress` hears the seconds done and to do, and ends the run early by returning False."""
     simulation = Simulation(job.setup, job.wind)
     summary = job.heading("sim")
-    with Recorder(job.out, job.title) as recorder:
+    with Recorder(job.out, job.title, force=job.force) as recorder:
         began = time.perf_counter()
         for count, (sample, state, events) in enumerate(simulation.run()):
             recorder.sample(sample, state)

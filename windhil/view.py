@@ -21,7 +21,7 @@ REFRESH_S = 0.25
 PLAIN_PERIOD_S = 5
 RECENT_EVENTS = 5
 WIDTH = 76  # leaves room on an 80-column line for the terminal's echo of Ctrl-C
-COLOURS = {
+COLOURS: dict[str, str] = {
     State.GENERATING: "green",
     State.FAST_STOP: "red",
     State.EMERGENCY_STOP: "red",
@@ -80,7 +80,7 @@ class View:
             return Panel(Text("Waiting for the controller's self-check."))
         end = f" of {self._duration:g}" if self._duration else ""
         title = Text.assemble(
-            (self._state.replace("_", " "), f"bold {COLOURS.get(State(self._state), 'yellow')}"),
+            (self._state.replace("_", " "), f"bold {COLOURS.get(self._state, 'yellow')}"),
             f"  {sample.time_s:.0f}{end} s",
         )
         timing = (

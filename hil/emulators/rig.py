@@ -2,8 +2,10 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack
+from functools import partial
 from pathlib import Path
 
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
@@ -16,7 +18,8 @@ from firmware_config.setup import Device, Setup
 from firmware_config.signals import SIGNAL_INDEX
 from firmware_config.site import Bus
 from hil.emulators.lines import Cable, Terminal
-from hil.emulators.modbus import EmulatedUnit
+from hil.emulators.modbus import EmulatedUnit, damaged, damager
+from hil.link_faults import LinkFaults
 from hil.plant.machine import Sample
 from hil.plant.model import Plant
 
@@ -30,6 +33,7 @@ class Rig(AsyncExitStack):
         super().__init__()
         self.controller_heard = asyncio.Event()
         self._setup, self._plant = setup, plant
+        self._faults = LinkFaults(plant, setup.site.bench.seed)
 
     async def __aenter__(self) -> "Rig":
         try:
@@ -62,24 +66,49 @@ class Rig(AsyncExitStack):
             self.callback(asyncio.create_task(self._stream(line, devices[0])).cancel)
             return
         heard = self.controller_heard.set
-        units = [EmulatedUnit(device, self._plant, heard).device() for device in devices]
+        units = [EmulatedUnit(device, self._plant, self._faults, heard) for device in devices]
+        served = [unit.device() for unit in units]
         server: ModbusTcpServer | ModbusSerialServer
         if bus.kind == "modbus-tcp":
             check_free(bus.host, bus.port, f"buses.{name}")
-            server = ModbusTcpServer(units, address=(bus.host, bus.port))
+            server = ModbusTcpServer(
+                served,
+                address=(bus.host, bus.port),
+                ignore_missing_devices=True,
+                trace_packet=damager(units, tcp=True),
+            )
+            for unit in units:
+                unit.on_restart = partial(_hang_up, server)
         else:
             cable = Cable(bus.baud)
             self.callback(cable.close)
             cable.ends[0].publish(Path(bus.path))
-            server = ModbusSerialServer(units, port=cable.ends[1].path, ignore_missing_devices=True)
+            server = ModbusSerialServer(
+                served,
+                port=cable.ends[1].path,
+                ignore_missing_devices=True,
+                trace_packet=damager(units, tcp=False),
+            )
         self.push_async_callback(server.shutdown)
         if not await server.listen():
             raise InputError(f"buses.{name}: {bus.address} is in use; choose another address")
         await asyncio.sleep(0)  # a serial server finishes opening on the next turn
 
     async def _stream(self, line: Terminal, device: Device) -> None:
-        encode, readings = ENCODERS[device.profile.protocol], self._plant.machine.sensors.readings
-        speed, direction = (SIGNAL_INDEX[name] for name in device.profile.signals)
+        encode, on_the_way = ENCODERS[device.profile.protocol], deque[tuple[float, bytes]]()
+        signals = [SIGNAL_INDEX[name] for name in device.profile.signals]
         while True:
-            line.send(encode(WindFrame(readings[speed], readings[direction])))
+            outcome, delay = self._faults.fate(device.name)
+            speed, direction = self._plant.readings(signals)
+            frame = encode(WindFrame(speed, direction))
+            if outcome not in ("lost", "restarting"):
+                sent = damaged(frame, 8) if outcome == "corrupt" else frame
+                on_the_way.append((time.monotonic() + delay, sent))
+            while on_the_way and on_the_way[0][0] <= time.monotonic():
+                line.send(on_the_way.popleft()[1])
             await asyncio.sleep(max(device.entry.period_s, FASTEST_STREAM_S))
+
+
+def _hang_up(server: ModbusTcpServer) -> None:
+    for connection in list(server.active_connections.values()):
+        connection.close()

@@ -1,7 +1,8 @@
 """The drives, the converter, the brake, the contactor and the grid.
 
 Each drive has a watchdog. With no heartbeat a pitch drive feathers on its own stored energy, the
-converter drops its torque and opens the contactor, and the yaw drive stops.
+converter drops its torque and opens the contactor, and the yaw drive stops. An open safety chain,
+`halted`, does the same and drops the brake too.
 """
 
 from math import copysign
@@ -10,11 +11,11 @@ from typing import NamedTuple
 from firmware_config.setup import Setup
 from firmware_config.signals import Demands
 from firmware_config.units import DEG, KILO
-from hil.plant.jit import Array, clip, kernel, lag, record
+from hil.plant.jit import Array, clip, kernel, lag, record, records
 
-PITCH1, TORQUE, CONTACTOR, RELEASE_BRAKE, YAW_RATE = (
+PITCH1, TORQUE, CONTACTOR, RELEASE_BRAKE, YAW_RATE, RESET_CHAIN = (
     Demands._fields.index(name)
-    for name in ("pitch1", "torque", "close_contactor", "release_brake", "yaw_rate")
+    for name in ("pitch1", "torque", "close_contactor", "release_brake", "yaw_rate", "reset_chain")
 )
 DEAD_GRID_PU = 0.2  # below this voltage there is no frequency to measure and no power to yaw
 
@@ -27,11 +28,13 @@ class Orders(NamedTuple):
     watchdog: float
 
 
-class PitchDrives:
+class PitchDrive:
     finest: float
     feather: float
     rate: float
     lag: float
+    health: float  # the share of its rate that it still has
+    runaway: float  # the share of its rate at which it moves unbidden
 
 
 class Converter:
@@ -46,6 +49,8 @@ class Converter:
     contactor_time: float
     contactor_travel: float
     closed: bool
+    tripped: bool
+    welded: bool
     torque: float
     power: float
 
@@ -53,6 +58,7 @@ class Converter:
 class Brake:
     torque: float  # at the rotor shaft
     time: float
+    health: float  # the share of its torque that it still has
     grip: float  # 0 off, 1 fully on
 
 
@@ -63,6 +69,8 @@ class YawDrive:
     brake_lift: float  # 0 on, 1 clear
     rate: float
     twist: float
+    stuck: bool
+    runaway: float  # the share of its rate at which it turns unbidden
 
 
 class Grid:
@@ -74,7 +82,7 @@ class Grid:
 
 
 class Actuators(NamedTuple):
-    pitch: PitchDrives
+    pitch: list[PitchDrive]
     converter: Converter
     brake: Brake
     yaw: YawDrive
@@ -85,8 +93,9 @@ def build_actuators(setup: Setup) -> Actuators:
     turbine, lags = setup.turbine, not setup.site.bench.ideal
     pitch, generator, train = turbine.pitch, turbine.generator, turbine.drivetrain
     return Actuators(
-        record(
-            PitchDrives,
+        records(
+            PitchDrive,
+            3,
             finest=pitch.min_deg * DEG,
             feather=pitch.feather_deg * DEG,
             rate=pitch.rate_dps * DEG,
@@ -116,8 +125,9 @@ def build_actuators(setup: Setup) -> Actuators:
 
 
 @kernel
-def _order(orders: Orders, index: int, fallback: float) -> float:
-    return float(orders.values[index]) if orders.ages[index] <= orders.watchdog else fallback
+def order(orders: Orders, index: int, fallback: float, halted: bool) -> float:
+    obeyed = orders.ages[index] <= orders.watchdog and not halted
+    return float(orders.values[index]) if obeyed else fallback
 
 
 @kernel
@@ -126,44 +136,50 @@ def mean_voltage(grid: Grid) -> float:
 
 
 @kernel
-def step_pitch(drives: PitchDrives, orders: Orders, pitches: Array, dt: float) -> None:
-    reach = drives.rate * dt
+def step_pitch(
+    drives: list[PitchDrive], orders: Orders, pitches: Array, halted: bool, dt: float
+) -> None:
     for blade in range(len(pitches)):
-        target = clip(_order(orders, PITCH1 + blade, drives.feather), drives.finest, drives.feather)
-        move = lag(pitches[blade], target, drives.lag, dt) - pitches[blade]
-        pitches[blade] += clip(move, -reach, reach)
+        drive, pitch = drives[blade], pitches[blade]
+        target = order(orders, PITCH1 + blade, drive.feather, halted)
+        reach = drive.health * drive.rate * dt
+        wanted = lag(pitch, clip(target, drive.finest, drive.feather), drive.lag, dt) - pitch
+        move = drive.runaway * drive.rate * dt if drive.runaway else clip(wanted, -reach, reach)
+        pitches[blade] = clip(pitch + move, drive.finest, drive.feather)
 
 
 @kernel
 def step_converter(
-    converter: Converter, orders: Orders, grid: Grid, shaft_speed: float, dt: float
+    converter: Converter, orders: Orders, grid: Grid, shaft_speed: float, halted: bool, dt: float
 ) -> None:
-    close = _order(orders, CONTACTOR, 0.0) > 0.5
-    converter.contactor_travel = (
-        0.0 if close == converter.closed else converter.contactor_travel + dt
-    )
+    halted = halted or converter.tripped
+    close = order(orders, CONTACTOR, 0.0, halted) > 0.5 or (converter.welded and converter.closed)
+    travel = converter.contactor_travel + dt
+    converter.contactor_travel = 0.0 if close == converter.closed else travel
     if converter.contactor_travel > converter.contactor_time:
         converter.closed = close
     speed = abs(shaft_speed) * converter.gear_ratio
     exportable = converter.most_power * mean_voltage(grid) / max(speed, 1e-3)
     most = min(converter.most_torque, exportable) if converter.closed else 0.0
-    wanted = max(_order(orders, TORQUE, 0.0), 0.0)
+    wanted = max(order(orders, TORQUE, 0.0, halted), 0.0)
     converter.torque = min(lag(converter.torque, wanted, converter.lag, dt), most)
     converter.power = converter.torque * speed * converter.efficiency
 
 
 @kernel
-def step_brake(brake: Brake, orders: Orders, dt: float) -> None:
+def step_brake(brake: Brake, orders: Orders, halted: bool, dt: float) -> None:
     """The brake keeps its last order: feathering, not the brake, answers a lost heartbeat."""
-    direction = -1.0 if orders.values[RELEASE_BRAKE] > 0.5 else 1.0
+    direction = -1.0 if orders.values[RELEASE_BRAKE] > 0.5 and not halted else 1.0
     brake.grip = clip(brake.grip + direction * dt / brake.time, 0.0, 1.0)
 
 
 @kernel
-def step_yaw(drive: YawDrive, orders: Orders, grid: Grid, dt: float) -> float:
+def step_yaw(drive: YawDrive, orders: Orders, grid: Grid, halted: bool, dt: float) -> float:
     """The angle turned. The brake lifts before a move, and falls once the motor has slowed."""
-    wanted = clip(_order(orders, YAW_RATE, 0.0), -drive.most_rate, drive.most_rate)
-    if mean_voltage(grid) < DEAD_GRID_PU:
+    wanted = clip(order(orders, YAW_RATE, 0.0, halted), -drive.most_rate, drive.most_rate)
+    if drive.runaway:
+        wanted = drive.runaway * drive.most_rate
+    if halted or drive.stuck or mean_voltage(grid) < DEAD_GRID_PU:
         wanted = 0.0
     moving = wanted != 0 or abs(drive.rate) > 0.05 * drive.most_rate
     travel = copysign(dt / max(drive.brake_time, dt), 1.0 if moving else -1.0)

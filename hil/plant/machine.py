@@ -1,20 +1,25 @@
 """One time step of the whole plant, and what can be seen of it."""
 
-from math import cos, nan, pi
+from math import cos, hypot, nan, pi
 from typing import NamedTuple
 
 from firmware_config.signals import Signals
 from firmware_config.units import DEG, KILO, RPM
 from hil.plant.actuators import (
     DEAD_GRID_PU,
+    PITCH1,
+    RESET_CHAIN,
     Actuators,
     Orders,
     mean_voltage,
+    order,
     step_brake,
     step_converter,
     step_pitch,
     step_yaw,
 )
+from hil.plant.chain import Chain, step_chain
+from hil.plant.heat import GEARBOX, GENERATOR, Heat, step_heat
 from hil.plant.inflow import Inflow, Playhead, seek
 from hil.plant.jit import Array, kernel
 from hil.plant.rotor import Rotor, step_rotor
@@ -49,6 +54,24 @@ class Sample(NamedTuple):
     shaft_torque_knm: float
 
 
+class Detail(NamedTuple):
+    """More of what the plant did, for scenarios to judge. Flags are 1 or 0."""
+
+    pitch1_deg: float
+    pitch2_deg: float
+    pitch3_deg: float
+    pitch_demand_deg: float  # the least that any drive has been sent
+    cable_twist_deg: float
+    tower_fa_mps2: float
+    tower_ss_mps2: float
+    generator_degc: float
+    gearbox_degc: float
+    contactor_closed: float
+    brake_applied: float
+    chain_tripped: float
+    watchdog_tripped: float  # of any pitch drive
+
+
 class Clock:
     dt: float
     steps: int
@@ -64,9 +87,11 @@ class Machine(NamedTuple):
     tower: Tower
     orders: Orders
     actuators: Actuators
+    chain: Chain
+    heat: list[Heat]
     sensors: Sensors
     truth: Array  # in the order of Signals
-    sample: Array  # in the order of Sample
+    sample: Array  # in the order of Sample, then Detail
 
 
 @kernel
@@ -95,7 +120,12 @@ def _true_signals(machine: Machine) -> Signals:
         frequency=frequency,
         contactor_closed=1.0 * converter.closed,
         brake_applied=1.0 * (brake.grip > 0),
-        emergency_button=0.0,
+        emergency_button=1.0 * machine.chain.button,
+        chain_closed=1.0 - machine.chain.tripped,
+        fore_aft=machine.tower.acceleration,
+        side_to_side=machine.tower.sway_acceleration,
+        generator_temperature=machine.heat[GENERATOR].temperature,
+        gearbox_temperature=machine.heat[GEARBOX].temperature,
     )
 
 
@@ -122,11 +152,37 @@ def _sample(machine: Machine) -> Sample:
 
 
 @kernel
+def _detail(machine: Machine, truth: Signals) -> Detail:
+    orders, pitches = machine.orders, machine.rotor.pitches
+    last = machine.rotor.geometry.blades - 1
+    sent = min(orders.values[PITCH1], orders.values[PITCH1 + 1], orders.values[PITCH1 + last])
+    silence = max(orders.ages[PITCH1], orders.ages[PITCH1 + 1], orders.ages[PITCH1 + last])
+    return Detail(
+        pitch1_deg=truth.pitch1 / DEG,
+        pitch2_deg=truth.pitch2 / DEG,
+        pitch3_deg=pitches[last] / DEG,
+        pitch_demand_deg=sent / DEG,
+        cable_twist_deg=truth.cable_twist / DEG,
+        tower_fa_mps2=truth.fore_aft,
+        tower_ss_mps2=truth.side_to_side,
+        generator_degc=truth.generator_temperature,
+        gearbox_degc=truth.gearbox_temperature,
+        contactor_closed=truth.contactor_closed,
+        brake_applied=truth.brake_applied,
+        chain_tripped=1 - truth.chain_closed,
+        watchdog_tripped=1.0 * (silence > orders.watchdog),
+    )
+
+
+@kernel
 def observe(machine: Machine) -> None:
-    for index, value in enumerate(_true_signals(machine)):
+    truth, sample = _true_signals(machine), _sample(machine)
+    for index, value in enumerate(truth):
         machine.truth[index] = value
-    for index, value in enumerate(_sample(machine)):
+    for index, value in enumerate(sample):
         machine.sample[index] = value
+    for index, value in enumerate(_detail(machine, truth)):
+        machine.sample[len(sample) + index] = value
     step_sensors(machine.sensors, machine.truth, machine.clock.dt)
 
 
@@ -135,12 +191,18 @@ def step_machine(machine: Machine) -> None:
     clock, rotor, orders = machine.clock, machine.rotor, machine.orders
     pitch, converter, brake, yaw, grid = machine.actuators
     dt, motion, loads = clock.dt, rotor.motion, rotor.loads
-    step_pitch(pitch, orders, rotor.pitches, dt)
-    step_converter(converter, orders, grid, machine.shaft.generator_speed, dt)
-    step_brake(brake, orders, dt)
-    motion.heading += step_yaw(yaw, orders, grid, dt)
+    shaking = hypot(machine.tower.acceleration, machine.tower.sway_acceleration)
+    reset = order(orders, RESET_CHAIN, 0.0, False) > 0.5
+    step_chain(machine.chain, motion.speed, shaking, converter.power, yaw.twist, reset)
+    halted = machine.chain.tripped
+    step_pitch(pitch, orders, rotor.pitches, halted, dt)
+    step_converter(converter, orders, grid, machine.shaft.generator_speed, halted, dt)
+    step_heat(machine.heat, converter.torque, dt)
+    step_brake(brake, orders, halted, dt)
+    motion.heading += step_yaw(yaw, orders, grid, halted, dt)
     load = converter.torque * converter.torque_ratio
-    step_shaft(machine.shaft, motion, loads.torque, load, brake.torque * brake.grip, dt)
+    friction = brake.torque * brake.grip * brake.health
+    step_shaft(machine.shaft, motion, loads.torque, load, friction, dt)
     step_tower(machine.tower, motion, loads.thrust * cos(rotor.geometry.tilt), dt)
     clock.steps += 1
     for index in range(len(orders.ages)):

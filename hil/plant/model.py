@@ -1,17 +1,21 @@
 """The plant as the rest of the bench sees it: demands in, readings and samples out."""
 
 from collections.abc import Iterable
-from math import cos, inf
+from math import cos, inf, nan
 
 import numpy as np
 
+from firmware_config.events import BenchEvent
 from firmware_config.setup import Setup
 from firmware_config.signals import DEMANDS, SIGNALS, Demands, Measurements, Signals
 from firmware_config.units import DEG
 from hil.plant.actuators import Orders, build_actuators
+from hil.plant.chain import build_chain
+from hil.plant.faults import apply_faults
+from hil.plant.heat import build_heat
 from hil.plant.inflow import Inflow, Playhead, seek
 from hil.plant.jit import CACHE, bind, record
-from hil.plant.machine import Clock, Machine, Sample, observe, step_machine
+from hil.plant.machine import Clock, Detail, Machine, Sample, observe, step_machine
 from hil.plant.rotor import build_rotor, settle_rotor
 from hil.plant.sensors import build_sensors
 from hil.plant.structure import build_shaft, build_tower
@@ -19,6 +23,7 @@ from hil.turbines.steady import operating_point
 from hil.wind.series import WindSeries
 
 SAMPLE_RATE_HZ = 10
+COLUMNS = len(Sample._fields)
 
 
 def is_compiled() -> bool:
@@ -42,11 +47,14 @@ class Plant:
             tower=build_tower(setup.turbine, self.dt),
             orders=Orders(np.zeros(len(DEMANDS)), np.zeros(len(DEMANDS)), bench.watchdog_s),
             actuators=build_actuators(setup),
+            chain=build_chain(setup.turbine),
+            heat=build_heat(setup.turbine),
             sensors=build_sensors(setup, self.dt),
             truth=np.zeros(len(SIGNALS)),
-            sample=np.zeros(len(Sample._fields)),
+            sample=np.zeros(COLUMNS + len(Detail._fields)),
         )
         self._orders, self._sensors = self.machine.orders, self.machine.sensors
+        self.events: list[BenchEvent] = []  # those in force
         self._next_change = 0.0
         self._apply_faults()
         seek(wind.table, self.machine.playhead, 0.0, self.machine.wind)
@@ -71,6 +79,14 @@ class Plant:
         self._orders.values[:] = demands
         self._orders.ages.fill(0.0)
 
+    def command_some(self, indices: Iterable[int], demands: Demands) -> None:
+        for index in indices:
+            self._orders.values[index], self._orders.ages[index] = demands[index], 0.0
+
+    def forget(self, demands: Iterable[int]) -> None:
+        """The drive that takes these demands has restarted, and waits in its safe state."""
+        self._orders.ages[list(demands)] = inf
+
     def heard_from(self, demands: Iterable[int]) -> None:
         """A heartbeat for the drive that takes these demands."""
         self._orders.ages[list(demands)] = 0.0
@@ -79,8 +95,16 @@ class Plant:
         values, ages = self._sensors.readings.tolist(), self._sensors.ages.tolist()
         return Measurements(self.steps * self.dt, Signals._make(values), Signals._make(ages))
 
+    def readings(self, indices: Iterable[int]) -> list[float]:
+        """As a device would send them: a sensor that has gone quiet is marked invalid."""
+        channels, _, _, readings, _ = self._sensors
+        return [nan if channels[index].missing else float(readings[index]) for index in indices]
+
     def sample(self) -> Sample:
-        return Sample._make(self.machine.sample.tolist())
+        return Sample._make(self.machine.sample[:COLUMNS].tolist())
+
+    def detail(self) -> Detail:
+        return Detail._make(self.machine.sample[COLUMNS:].tolist())
 
     def start_at(self, speed: float, pitch: float, torque: float) -> None:
         """Begin facing the wind, with wake and structure settled. Torque is at the rotor shaft."""
@@ -99,7 +123,7 @@ class Plant:
         return float(abs(self.machine.wind.speed + self.machine.wind.gust))
 
     def _park(self, yaw_error: float) -> None:
-        machine, feather = self.machine, self.machine.actuators.pitch.feather
+        machine, feather = self.machine, self.machine.actuators.pitch[0].feather
         machine.rotor.motion.heading = machine.wind.direction - yaw_error
         machine.actuators.brake.grip = 1.0
         self.command(Demands(feather, feather, feather, 0.0, 0.0, 0.0, 0.0, 0.0))
@@ -111,20 +135,16 @@ class Plant:
         settle_rotor(rotor, machine.wind)
         force = rotor.loads.thrust * cos(rotor.geometry.tilt)
         machine.tower.deflection = force / machine.tower.stiffness
+        for part in machine.heat:
+            loss = (machine.actuators.converter.torque / part.rated_torque) ** 2
+            part.temperature = part.ambient + part.rise * loss
         machine.sensors.sampler.step = 0
         observe(machine)
 
     def _apply_faults(self) -> None:
-        """Set the grid as the faults in force have it, and note when that next changes."""
-        faults, now = self._setup.site.bench.faults, self.time + self.dt / 2
-        voltages, frequency = [1.0, 1.0, 1.0], self._setup.grid_code.nominal_hz
-        for fault in faults:
-            if fault.start_s <= now < (fault.end_s or inf):
-                frequency = fault.frequency_hz or frequency
-                for phase in fault.phases:
-                    voltages[phase - 1] *= fault.voltage_pu
-        grid = self.machine.actuators.grid
-        grid.voltage1_pu, grid.voltage2_pu, grid.voltage3_pu = voltages
-        grid.frequency = frequency
-        edges = (edge for fault in faults for edge in (fault.start_s, fault.end_s or inf))
+        """Put the events of this moment in force, and note when that next changes."""
+        events, now = self._setup.site.bench.events, self.time + self.dt / 2
+        self.events = [event for event in events if event.is_active(now)]
+        apply_faults(self.machine, self._setup, self.events)
+        edges = (edge for event in events for edge in (event.start_s, event.end))
         self._next_change = min((edge for edge in edges if edge > now), default=inf) - self.dt / 2

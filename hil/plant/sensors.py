@@ -1,6 +1,6 @@
 """Sensors: each is delayed, sampled, made noisy and quantised, in that order."""
 
-from math import ceil, cos, inf, log, pi, sqrt
+from math import ceil, cos, inf, log, nan, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from firmware_config.signals import SIGNALS
 from firmware_config.turbine import Sensor
 from hil.plant.jit import Array, kernel, record, records
 
+SPIKE_PERIOD_S = 1.0
+
 
 class Channel:
     noise: float
@@ -18,6 +20,15 @@ class Channel:
     circular: bool
     delay_steps: int
     period_steps: int
+    flag: bool
+    frozen: bool  # this field and those below are faults
+    missing: bool
+    not_a_number: bool
+    offset: float
+    drift: float
+    drifted: float
+    extra_noise: float
+    spike: float
 
 
 class Sampler:
@@ -43,7 +54,7 @@ def build_sensors(setup: Setup, dt: float) -> Sensors:
         channel.noise = sensor.noise * signal.to_si
         channel.resolution = sensor.resolution * signal.to_si
         channel.lowest = 0.0 if signal.low == 0 else -inf
-        channel.circular = signal.circular
+        channel.circular, channel.flag = signal.circular, signal.is_flag
         channel.delay_steps = ceil(sensor.delay_s / dt - 1e-9)
         channel.period_steps = max(int(period / dt + 1e-9), 1)
     depth = 1 + max(channel.delay_steps for channel in channels)
@@ -65,9 +76,12 @@ def _uniform(sampler: Sampler) -> float:
 
 @kernel
 def _read(channel: Channel, sampler: Sampler, value: float) -> float:
-    if channel.noise > 0:
+    noise = channel.noise + channel.extra_noise
+    if noise > 0:
         size = sqrt(-2 * log(_uniform(sampler)))
-        value += channel.noise * size * cos(2 * pi * _uniform(sampler))
+        value += noise * size * cos(2 * pi * _uniform(sampler))
+    if channel.flag:
+        return 1.0 if value > 0.5 else 0.0
     if channel.resolution > 0:
         value = float(np.rint(value / channel.resolution)) * channel.resolution
     if channel.circular:
@@ -86,7 +100,18 @@ def step_sensors(sensors: Sensors, truth: Array, dt: float) -> None:
                 history[row, index] = truth[index]
         history[sampler.step % depth, index] = truth[index]
         ages[index] += dt
-        if sampler.step % channel.period_steps == 0:
+        channel.drifted += channel.drift * dt
+        if sampler.step % channel.period_steps or (channel.missing and sampler.step):
+            continue
+        ages[index] = 0.0
+        if channel.not_a_number:
+            readings[index] = nan
+        elif not (channel.frozen and sampler.step):
             delayed = history[(sampler.step - channel.delay_steps) % depth, index]
-            readings[index], ages[index] = _read(channel, sampler, delayed), 0.0
+            error = channel.offset + channel.drifted
+            if sampler.step % round(SPIKE_PERIOD_S / dt) < channel.period_steps:
+                error += channel.spike
+            # An error pushes a flag towards its other state.
+            error = abs(error) * (1 - 2 * delayed) if channel.flag else error
+            readings[index] = _read(channel, sampler, delayed + error)
     sampler.step += 1

@@ -1,4 +1,4 @@
-"""The two-mass drivetrain, the tower's first fore-aft mode, and the loads that they carry."""
+"""The two-mass drivetrain, the tower's first modes, and the loads that they carry."""
 
 from math import ceil, cos, pi, sin, sqrt
 
@@ -40,6 +40,10 @@ class Tower:
     substeps: int
     deflection: float
     acceleration: float
+    imbalance: float  # the rotor's unbalanced mass times its radius
+    sway: float  # side to side: the same mode, driven by imbalance alone
+    sway_speed: float
+    sway_acceleration: float
 
 
 def torsion_frequency(turbine: Turbine) -> float:
@@ -114,6 +118,11 @@ def step_tower(tower: Tower, motion: Motion, force: float, dt: float) -> None:
         tower.acceleration = (force - restoring) / tower.mass
         motion.surge += tower.acceleration * dt
         tower.deflection += motion.surge * dt
+        shaking = tower.imbalance * motion.speed**2 * sin(motion.azimuth)
+        restoring = tower.stiffness * tower.sway + tower.damping * tower.sway_speed
+        tower.sway_acceleration = (shaking - restoring) / tower.mass
+        tower.sway_speed += tower.sway_acceleration * dt
+        tower.sway += tower.sway_speed * dt
 
 
 @kernel

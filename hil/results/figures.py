@@ -23,6 +23,7 @@ class Figures:
         self._high = np.full(len(COLUMN), -np.inf)
         self._fatigue = {name: Fatigue(WOEHLER_EXPONENTS) for name in LOADS}
         self._states: Counter[str] = Counter()
+        self._count = 0
         self._last: Array | None = None
         self._energy_kwh = self._pitch_travel = self._yaw_travel = self._yaw_error = 0.0
 
@@ -31,7 +32,8 @@ class Figures:
         self._high = np.maximum(self._high, rows.max(axis=0))
         for name, fatigue in self._fatigue.items():
             fatigue.add(rows[:, COLUMN[name]].tolist())
-        self._states.update(states)
+        self._states.update(states if self._last is not None else states[1:])
+        self._count += len(rows)
         self._yaw_error += np.abs(rows[:, COLUMN["yaw_error_deg"]]).sum()
         joined = Sample(*(rows if self._last is None else np.vstack([self._last, rows])).T)
         self._energy_kwh += float(np.trapezoid(joined.power_kw, joined.time_s)) / 3600
@@ -45,10 +47,12 @@ class Figures:
             "duration_s": round(seconds, 1),
             "energy_kwh": _tidy(self._energy_kwh),
             "mean_power_kw": _tidy(self._energy_kwh * 3600 / seconds if seconds else 0.0),
-            "mean_abs_yaw_error_deg": _tidy(self._yaw_error / max(self._states.total(), 1)),
+            "mean_abs_yaw_error_deg": _tidy(self._yaw_error / max(self._count, 1)),
             "pitch_travel_deg": _tidy(self._pitch_travel),
             "yaw_travel_deg": _tidy(self._yaw_travel),
-            "time_in_state_s": {state: n / SAMPLE_RATE_HZ for state, n in self._states.items()},
+            "time_in_state_s": {
+                str(state): n / SAMPLE_RATE_HZ for state, n in self._states.items()
+            },
             "extremes": {
                 name: {"min": _tidy(self._low[index]), "max": _tidy(self._high[index])}
                 for name, index in COLUMN.items()

@@ -31,7 +31,7 @@ def check_folder(folder: Path | None, *, force: bool) -> None:
 
 
 class Recorder(ExitStack):
-    def __init__(self, folder: Path | None, title: str) -> None:
+    def __init__(self, folder: Path | None, title: str, *, force: bool = False) -> None:
         super().__init__()
         self.stops: list[dict[str, Any]] = []
         self._folder, self._title = folder, title
@@ -43,15 +43,20 @@ class Recorder(ExitStack):
         self._table: TextIO | None = None
         self._log: TextIO | None = None
         if folder is not None:
-            self._open(folder)
+            self._open(folder, force)
 
-    def _open(self, folder: Path) -> None:
+    def _open(self, folder: Path, force: bool) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            for name in FILES:  # a run that dies must not leave an older summary beside its data
+            # A run that dies must not leave an older summary beside its data.
+            for name in FILES if force else ():
                 (folder / name).unlink(missing_ok=True)
-            self._table = self.enter_context((folder / FILES[0]).open("w", encoding="utf-8"))
+            self._table = self.enter_context((folder / FILES[0]).open("x", encoding="utf-8"))
             self._log = self.enter_context((folder / FILES[1]).open("w", 1, encoding="utf-8"))
+        except FileExistsError:
+            raise InputError(
+                f"{folder}: another run is writing here; choose another --out"
+            ) from None
         except OSError as error:
             raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
         self._table.write(",".join([*Sample._fields, "state"]) + "\n")

@@ -1,6 +1,6 @@
 """An OpenFAST deck (ElastoDyn, AeroDyn 15, ServoDyn) as a turbine."""
 
-from math import cos, sin, sqrt
+from math import cos, pi, sin, sqrt
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ IGNORED = (
     "controller and wind. Blade 1 and each airfoil's first table stand for all."
 )
 PLACEHOLDER = 9999.0  # decks fill unused entries with 9999.9 or more nines
+LEAST_LOADING = 50  # W/m²; real turbines have several times this
 SLICES = 400
 
 
@@ -53,10 +54,15 @@ def import_deck(
     given = overlay(given, _servo_parts(servo))
     assumed = assumed_parts(power_kw, rpm, max(gear_ratio, 1.0))
     turbine = validate(Turbine, overlay(assumed, given), main.path)
-    return tune(turbine), [*_assumptions(assumed, given), IGNORED]
+    notes = [*_assumptions(assumed, given), IGNORED]
+    if (loading := turbine.rated_power / (pi * turbine.rotor.radius_m**2)) < LEAST_LOADING:
+        notes.append(f"Check the rated power: it is only {loading:.2g} W for each m2 of rotor.")
+    return tune(turbine), notes
 
 
 def _main_file(path: Path) -> Path:
+    if path.suffix.lower() in (".yaml", ".yml"):
+        raise InputError(f"{path}: windIO files are not read; give an OpenFAST .fst file")
     if not path.is_dir():
         return path
     found = sorted(each for each in path.iterdir() if each.suffix.lower() == ".fst")
@@ -79,8 +85,11 @@ def _rating(
             f"{main.path}: the deck does not state its rating; "
             "give --rated-power-kw and --rated-rpm"
         )
-    if not (0 < power < 1e9 and 0 < rpm < 1e9):
-        raise InputError(f"rated power and speed must be above 0, not {power:g} kW and {rpm:g} rpm")
+    if not (0.1 <= power <= 50_000 and 1 <= rpm <= 2000):
+        raise InputError(
+            f"--rated-power-kw must be 0.1 to 50000 and --rated-rpm 1 to 2000, not {power:g} "
+            f"and {rpm:g}"
+        )
     return power, rpm
 
 

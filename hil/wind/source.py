@@ -7,6 +7,7 @@ from firmware_config.errors import InputError
 from firmware_config.setup import Setup
 from firmware_config.text import read_text
 from hil.wind.capture import has_frames, read_capture
+from hil.wind.gusts import with_events
 from hil.wind.series import WindSeries
 from hil.wind.table import has_header, read_table
 from hil.wind.turbulence import turbulent_wind
@@ -16,6 +17,10 @@ LIMIT_MB = 100
 
 
 def load_wind(setup: Setup) -> WindSeries:
+    return with_events(base_wind(setup), setup)
+
+
+def base_wind(setup: Setup) -> WindSeries:
     bench = setup.site.bench
     if not isinstance(bench.wind, str):
         return turbulent_wind(bench.wind, bench, setup.turbine.rotor)

@@ -24,24 +24,38 @@ def kaimal(frequency: Array, mean: float, length: float) -> Array:
     return 4 * time / (1 + 6 * frequency * time) ** (5 / 3)
 
 
+def deviation(model: str, mean: float, bench: Bench) -> float:
+    """The standard deviation along the wind, by the normal, extreme or storm model."""
+    intensity, annual_mean = bench.reference_turbulence, 0.2 * bench.reference_wind_mps
+    return {
+        "none": 0.0,
+        "ntm": intensity * (0.75 * mean + 5.6),
+        "etm": 2 * intensity * (0.072 * (annual_mean / 2 + 3) * (mean / 2 - 4) + 10),
+        "ewm": 0.11 * mean,
+    }[model]
+
+
+def scale_length(rotor: Rotor) -> float:
+    return 0.7 * min(rotor.hub_height_m, 60.0)
+
+
 def turbulent_wind(mean: float, bench: Bench, rotor: Rotor) -> WindSeries:
     period = min(max(bench.duration_s or OPEN_ENDED_S, SHORTEST_S), LONGEST_S)
     count = 2 * round(period / STEP_S / 2)
     frequency = np.fft.rfftfreq(count, STEP_S).astype(np.float64)
     random = np.random.default_rng(bench.seed)
 
-    def series(spectrum: Array, deviation: float, share: Array | float) -> tuple[Array, Array]:
-        """At a point, scaled to the deviation; and the same over the disc."""
+    def series(spectrum: Array, wanted: float, share: Array | float) -> tuple[Array, Array]:
+        """At a point, scaled to the wanted deviation; and the same over the disc."""
         waves = np.sqrt(spectrum) * np.exp(2j * np.pi * random.random(len(spectrum)))
         waves[0] = 0
         point, disc = np.fft.irfft(waves), np.fft.irfft(waves * np.sqrt(share))
-        scale = deviation / point.std()
+        scale = wanted / point.std()
         return np.append(point, point[0]) * scale, np.append(disc, disc[0]) * scale
 
     carrier = max(mean, 0.1)
-    # The normal turbulence model, faded out in light air so that a calm is a calm.
-    sigma = bench.reference_turbulence * (0.75 * mean + 5.6) * min(mean / 3, 1.0)
-    scale = 0.7 * min(rotor.hub_height_m, 60.0)
+    sigma = deviation(bench.turbulence, mean, bench) * min(mean / 3, 1.0)  # a calm stays calm
+    scale = scale_length(rotor)
     shared = _disc_coherence(frequency / carrier, rotor.radius_m, 8.1 * scale)
     along, along_disc = series(kaimal(frequency, carrier, 8.1 * scale), sigma, shared)
     across, across_disc = series(kaimal(frequency, carrier, 2.7 * scale), 0.8 * sigma, shared)

@@ -1,7 +1,7 @@
 import pytest
 
 from controller.alarms import Alarms
-from firmware_config.alarms import Alarm, Indicators, Reaction
+from firmware_config.alarms import Alarm, Reaction
 from firmware_config.signals import Signals
 from firmware_config.units import RPM
 
@@ -13,7 +13,7 @@ def bank(**row):
 
 def hold(alarms, rpm, seconds):
     for _ in range(round(seconds * 10)):
-        alarms.step(Signals(rotor_speed=rpm * RPM), Indicators(), [], 0.1)
+        alarms.step(Signals(rotor_speed=rpm * RPM), [], 0.1)
     return alarms.reaction
 
 

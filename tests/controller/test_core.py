@@ -22,7 +22,7 @@ def test_every_state_can_be_reached_and_left():
 
 def test_a_restored_controller_gives_the_same_demands_bit_for_bit():
     faults = [{"kind": "grid", "start_s": 60, "end_s": 62, "voltage_pu": 0}]
-    sim = simulation(wind=14, faults=faults)
+    sim = simulation(wind=14, events=faults)
     plant, original, copy = sim.plant, sim.controller, None
     for tick in range(7000):
         if tick % 350 == 0:
@@ -48,9 +48,9 @@ def test_with_no_devices_it_waits_in_silence_and_then_stops():
 @pytest.mark.parametrize(
     ("signal", "cause", "state"),
     [
-        ("generator_torque", "converter_lost", State.FAST_STOP),
+        ("voltage1", "converter_lost", State.FAST_STOP),
         ("pitch2", "pitch_lost", State.FAST_STOP),
-        ("nacelle", "yaw_lost", State.NORMAL_STOP),
+        ("gearbox_temperature", "monitoring_lost", State.NORMAL_STOP),
         ("wind_speed", "wind_lost", State.NORMAL_STOP),
     ],
 )

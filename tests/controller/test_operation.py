@@ -37,7 +37,7 @@ def test_starts_from_parked_without_a_trip(turbine, wind):
 
 @pytest.mark.parametrize("wind", [12, 18, 24])
 def test_grid_loss_at_rated_power_feathers_and_reconnects_after_the_delay(turbine, wind):
-    bench = {"start": "running", "duration_s": 160, "faults": grid_loss(10, 40), **STEADY}
+    bench = {"start": "running", "duration_s": 160, "events": grid_loss(10, 40), **STEADY}
     result, rating = run(turbine, wind=wind, **bench), setup_with(turbine).turbine.rating
     assert result.power_kw[99] == pytest.approx(rating.power_kw, rel=0.01)
     assert result.rotor_rpm.max() < 1.25 * rating.rotor_rpm
@@ -49,14 +49,14 @@ def test_grid_loss_at_rated_power_feathers_and_reconnects_after_the_delay(turbin
 
 def test_the_relay_opens_the_contactor_on_a_live_grid():
     faults = [{"kind": "grid", "start_s": 5, "frequency_hz": 52.3}]
-    result = run(wind=14, start="running", duration_s=20, faults=faults)
+    result = run(wind=14, start="running", duration_s=20, events=faults)
     assert 5.5 <= result.time_s[result.power_kw == 0][0] <= 5.8
     assert result.pitch_deg[-1] > 89
 
 
 def test_a_short_dip_is_ridden_through():
     faults = [{"kind": "grid", "start_s": 5, "end_s": 5.4, "voltage_pu": 0.5}]
-    assert run(wind=14, start="running", duration_s=30, faults=faults).states == ["generating"]
+    assert run(wind=14, start="running", duration_s=30, events=faults).states == ["generating"]
 
 
 def test_a_storm_stops_it_and_it_waits_for_clearly_less_wind(tmp_path):
@@ -134,7 +134,7 @@ def test_every_sequence_works_for_any_gear_ratio(tmp_path, ratio, blades):
             "sensors": {"generator_rpm": {"noise": 0.4 * change, "resolution": 0.1 * change}},
         },
     )
-    sim = simulation(turbine, wind=15, duration_s=300, faults=grid_loss(90, 100))
+    sim = simulation(turbine, wind=15, duration_s=300, events=grid_loss(90, 100))
     result = play(
         sim, lambda at: round(at.time_s, 1) == 220 and sim.controller.command(Command.STOP)
     )
@@ -166,7 +166,7 @@ def test_takes_over_at_any_pitch_and_speed_without_a_false_trip(pitch, speed_pu,
 
 
 def test_a_stop_keeps_its_first_cause():
-    sim = simulation(wind=14, start="running", duration_s=30, faults=grid_loss(3, 30))
+    sim = simulation(wind=14, start="running", duration_s=30, events=grid_loss(3, 30))
     result = play(sim, lambda at: round(at.time_s, 1) == 2 and sim.controller.command(Command.STOP))
     assert result.states == ["generating", "normal_stop", "fast_stop", "fault"]
     assert result.causes == ["operator"] * 3

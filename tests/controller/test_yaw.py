@@ -37,6 +37,7 @@ def test_a_wind_that_keeps_veering_makes_it_stop_unwind_and_restart(tmp_path):
 def test_it_unwinds_early_when_there_is_no_wind_to_lose():
     sim = simulation(wind=0, duration_s=700)
     sim.plant.machine.actuators.yaw.twist = np.radians(-500)
+    sim.plant.start_at(0.0, np.radians(90), 0.0)
     result = play(sim)
     assert result.alarms == []
     assert abs(np.degrees(sim.plant.machine.actuators.yaw.twist)) < 181

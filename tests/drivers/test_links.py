@@ -8,12 +8,12 @@ from math import isnan
 import pytest
 from pymodbus.client import AsyncModbusTcpClient
 
-from controller.gate import safe_demands
 from drivers.board import Board
 from drivers.links import build_links
 from drivers.pacing import Pacer
 from drivers.stream import WindStream
 from firmware_config.setup import load_setup
+from firmware_config.signals import Demands
 from firmware_config.units import DEG
 from hil.emulators.lines import Terminal
 from hil.emulators.rig import Rig
@@ -50,7 +50,7 @@ def values(board):
 @pytest.mark.parametrize("sensor", ["gill-windsonic", "nmea-wind"])
 async def test_every_signal_and_demand_crosses_the_wires(tmp_path, sensor):
     setup, plant, board = bench(tmp_path, devices={"wind": {"profile": sensor}})
-    demands = safe_demands(setup.turbine, 7)._replace(pitch2=0.5, torque=1234.0, yaw_rate=-0.01)
+    demands = Demands(1.5, 0.5, 0.2, 1234.0, 0, 1, -0.01, 7, 1)
     links = [link.run() for link in build_links(setup, board)]
     async with Rig(setup, plant), running(ticks(board, demands), *links):
         await until(lambda: not isnan(sum(values(board))))

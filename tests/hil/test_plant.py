@@ -70,7 +70,7 @@ def test_with_no_heartbeat_the_drives_feather_and_disconnect(turbine):
 @pytest.mark.parametrize("ideal", [False, True])
 def test_sensors_have_noise_steps_and_delay_unless_ideal(ideal):
     faults = [{"kind": "grid", "start_s": 20, "frequency_hz": 49}]
-    plant = simulation(wind=0, ideal=ideal, faults=faults).plant
+    plant = simulation(wind=0, ideal=ideal, events=faults).plant
     hertz = drive(plant, IDLE, 21, lambda _: plant.measurements().values.frequency)
     assert hertz[:990].std() == pytest.approx(0 if ideal else 0.002, rel=0.1)
     assert hertz * 1000 == pytest.approx(np.round(hertz * 1000))

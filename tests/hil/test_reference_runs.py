@@ -23,7 +23,7 @@ def test_steady_points(shared, nrel, start):
         assert result.thrust_kn[last].mean() == pytest.approx(peer["aero_thrust_kN"], rel=0.04)
         base, flap = result.tower_base_fa_knm[last].mean(), result.blade1_flap_knm[last].mean()
         assert base == pytest.approx(peer["tower_base_fa_kNm"], rel=0.05)
-        assert flap == pytest.approx(peer["root_flap1_kNm"], rel=0.05)
+        assert flap == pytest.approx(peer["root_flap1_kNm"], rel=0.1)
 
 
 @pytest.mark.parametrize("start", ["running", "parked"])

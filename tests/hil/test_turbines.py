@@ -73,7 +73,11 @@ def test_a_cut_off_file_is_named(deck, pattern, share):
 
 @pytest.mark.parametrize(
     ("power", "rpm", "message"),
-    [(None, 12.1, "give --rated-power-kw"), (40_000, 12.1, "at most"), (5000, 0, "above 0")],
+    [
+        (None, 12.1, "give --rated-power-kw"),
+        (40_000, 12.1, "at most"),
+        (5000, 0, "--rated-rpm 1 to"),
+    ],
 )
 def test_a_rating_that_is_missing_or_out_of_reach_is_refused(deck, power, rpm, message):
     with pytest.raises(InputError, match=message):

@@ -1,13 +1,13 @@
 """The command line. Each command imports what it needs when it runs, so `run` loads no plant."""
 
-import json
 import sys
 from typing import Annotated
 
 import typer
 
 from firmware_config.errors import InputError, RunError
-from windhil.cli import bench, site, turbine
+from windhil.cli import bench, site, turbine, validate
+from windhil.cli.options import Result, say
 from windhil.version import __version__
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (bench.hil, bench.sim, site.init, bench.plant, site.run):
+for command in (bench.hil, bench.sim, validate.validate, site.init, bench.plant, site.run):
     app.command()(command)
 app.add_typer(turbine.app, name="turbine")
 
@@ -38,10 +38,13 @@ def _about(
 
 
 def main() -> None:
+    reason = "the command line was wrong, or the command was interrupted; see standard error"
     try:
         app(prog_name="windhil")
     except (InputError, OSError, RunError) as error:
-        print(f"windhil: {error}", file=sys.stderr)
-        if "--json" in sys.argv:
-            print(json.dumps({"error": str(error)}))
+        reason = str(error)
+        say(f"windhil: {reason}")
         sys.exit(1 if isinstance(error, RunError) else 2)
+    finally:
+        if "--json" in sys.argv and not {"-h", "--help"} & set(sys.argv):
+            Result.print_once({"error": reason})

@@ -1,13 +1,12 @@
 """Commands that run the plant: `sim`, `hil` and `plant`."""
 
-import json
 import signal
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from windhil.cli.options import Force, Json, Site, Supervised, say
+from windhil.cli.options import Force, Json, Result, Site, Supervised, say
 
 INTERRUPTED = 130
 
@@ -131,7 +130,7 @@ def _bench(
 
 def _print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(summary))
+        Result.print_once(summary)
         return
     if not summary["extremes"]:
         print("Ended before the turbine's clock started.")

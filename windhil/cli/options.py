@@ -1,8 +1,9 @@
 """What several commands share."""
 
+import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +11,18 @@ Site = Annotated[Path, Argument(help="A site file, or its folder.")]
 Force = Annotated[bool, Option("--force", help="Replace what an earlier command wrote there.")]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 Supervised = Annotated[bool, Option("--supervised", hidden=True)]
+
+
+class Result:
+    """With --json there is exactly one object on standard output, however the command ends."""
+
+    printed = False
+
+    @classmethod
+    def print_once(cls, result: dict[str, Any]) -> None:
+        if not cls.printed:
+            print(json.dumps(result))
+        cls.printed = True
 
 
 def say(text: str) -> None:

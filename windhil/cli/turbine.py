@@ -1,13 +1,12 @@
 """`windhil turbine`: making and questioning turbine files."""
 
-from json import dumps
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 from firmware_config.errors import InputError
-from windhil.cli.options import Force, Json
+from windhil.cli.options import Force, Json, Result
 
 app = Typer(no_args_is_help=True, help="Import, tune and question turbines.")
 
@@ -29,7 +28,7 @@ def import_(
     turbine, notes = import_deck(deck, rated_power_kw, rated_rpm)
     write_file(out, to_toml(turbine, [f"Imported from {deck.name!a}.", *notes]), replace=force)
     if json:
-        print(dumps({"turbine": turbine.name, "out": str(out), "assumed": notes}))
+        Result.print_once({"turbine": turbine.name, "out": str(out), "assumed": notes})
     else:
         print(*notes, describe_tuning(turbine), f"Wrote {out}.", sep="\n")
 
@@ -66,4 +65,7 @@ def cp(
         )
     rotor = SteadyRotor(load_turbine(locate("turbines", turbine, Path())), bare=True)
     power, thrust = (round(each, 5) for each in rotor.coefficients(tsr, pitch * DEG))
-    print(dumps({"cp": power, "ct": thrust}) if json else f"Cp {power:.4f}  Ct {thrust:.4f}")
+    if json:
+        Result.print_once({"cp": power, "ct": thrust})
+    else:
+        print(f"Cp {power:.4f}  Ct {thrust:.4f}")

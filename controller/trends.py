@@ -1,0 +1,132 @@
+"""Slower checks: does each part do as it was told, and do the sensors agree with each other?"""
+
+from dataclasses import dataclass
+from math import isnan, nan, sqrt
+
+from controller.blocks import interpolate
+from controller.supervisor import RUNNING, State
+from controller.yaw import YawMemory
+from firmware_config.alarms import Trends
+from firmware_config.signals import Demands, Signals
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG, KILO, wrap
+
+VIBRATION_S = 5.0  # averaging times
+WIND_S = 30.0
+SLIP_FORGOTTEN_S = 30.0
+UP_TO_SPEED = 0.9  # above this share of top speed, pitch tells the wind
+FULL_POWER = 0.9
+
+
+@dataclass(slots=True)
+class TrendMemory:
+    latest: list[float]
+    fore_aft: float = 0.0  # mean squares
+    side_to_side: float = 0.0
+    wind_gap: float = 0.0
+    twist: float = nan
+    slip: float = 0.0
+    north: float = nan  # the heading at which the cable hangs straight
+    chase_twist: float = nan  # where the present move began
+    chase_error: float = nan
+
+
+class TrendWatch:
+    def __init__(self, turbine: Turbine) -> None:
+        self.memory = TrendMemory(list(Trends()))
+        self._turbine = turbine
+        self._scale = turbine.acceleration_scale
+        self._rated_torque = turbine.rated_torque / turbine.torque_ratio
+        curve, fine = turbine.gains.power_curve, turbine.gains.fine_pitch_deg
+        rows = list(zip(curve.wind_mps, curve.power_kw, curve.pitch_deg, strict=True))
+        rated = turbine.gains.rated_wind_mps
+        self._by_power = [
+            [p * KILO for w, p, _ in rows if w <= rated],
+            [w for w, *_ in rows if w <= rated],
+        ]
+        self._by_pitch = [
+            [a * DEG for w, _, a in rows if w >= rated],
+            [w for w, *_ in rows if w >= rated],
+        ]
+        self._fine = fine * DEG
+
+    def step(
+        self, raw: Signals, signals: Signals, told: Demands, state: State, yaw: YawMemory, dt: float
+    ) -> None:
+        """`raw` is as measured; in `signals`, second sources have filled its gaps."""
+        turbine, running = self._turbine, state in RUNNING
+        produced = signals.generator_torque * signals.generator_speed * turbine.generator.efficiency
+        braked = told.release_brake == 0
+        trends = Trends(
+            abs(yaw.error) / DEG if running else nan,
+            self._yaw_slip(signals.cable_twist, told.yaw_rate, dt),
+            self._heading_mismatch(raw) / DEG,
+            self._chase(signals, yaw) / DEG,
+            abs(signals.cable_twist) / DEG / turbine.yaw.twist_limit_deg,
+            self._wind_mismatch(signals, state is State.GENERATING, dt),
+            *self._vibration(signals, running, dt),
+            torque_error_pu=abs(signals.generator_torque - told.torque) / self._rated_torque,
+            power_mismatch_pu=abs(signals.power - produced) / turbine.rated_power,
+            contactor_failed_open=told.close_contactor == 1 and signals.contactor_closed == 0,
+            contactor_failed_closed=told.close_contactor == 0 and signals.contactor_closed == 1,
+            brake_mismatch=signals.brake_applied == told.release_brake
+            and signals.chain_closed == 1,
+            brake_slip_pu=abs(signals.rotor_speed) / turbine.rated_speed if braked else nan,
+            speed_backup=_one_lost(raw.rotor_speed, raw.generator_speed),
+            heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
+            power_backup=_one_lost(raw.power, raw.generator_torque),
+        )
+        self.memory.latest = [float(value) for value in trends]
+
+    def forget(self) -> None:
+        """After a repair, sensors are trusted afresh."""
+        self.memory = TrendMemory(list(Trends()))
+
+    def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
+        """A hard stop shakes any tower, so only what happens while running counts."""
+        memory, share = self.memory, dt / (VIBRATION_S + dt)
+        known = running and not isnan(signals.fore_aft + signals.side_to_side)
+        along, across = (signals.fore_aft, signals.side_to_side) if known else (0.0, 0.0)
+        memory.fore_aft += share * (along * along - memory.fore_aft)
+        memory.side_to_side += share * (across * across - memory.side_to_side)
+        return sqrt(memory.fore_aft) / self._scale, sqrt(memory.side_to_side) / self._scale
+
+    def _yaw_slip(self, twist: float, rate: float, dt: float) -> float:
+        memory = self.memory
+        moved, memory.twist = twist - memory.twist, twist
+        if not isnan(moved + rate):
+            memory.slip += moved - rate * dt - memory.slip * dt / (SLIP_FORGOTTEN_S + dt)
+        return abs(memory.slip) / DEG / self._turbine.yaw.rate_dps
+
+    def _heading_mismatch(self, raw: Signals) -> float:
+        north = raw.nacelle - raw.cable_twist
+        if isnan(self.memory.north):
+            self.memory.north = north
+        return abs(wrap(north - self.memory.north))
+
+    def _chase(self, signals: Signals, yaw: YawMemory) -> float:
+        """A frozen vane reads the same however far the nacelle turns."""
+        memory, vane = self.memory, signals.vane
+        unchanged = abs(wrap(vane - memory.chase_error)) < 0.5 * DEG
+        if not (unchanged and yaw.turning) or isnan(memory.chase_twist):
+            memory.chase_twist, memory.chase_error = signals.cable_twist, vane
+        return abs(signals.cable_twist - memory.chase_twist)
+
+    def _wind_mismatch(self, signals: Signals, generating: bool, dt: float) -> float:
+        """The power curve read backwards gives the wind that the rotor is working in."""
+        turbine, memory = self._turbine, self.memory
+        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
+        fast = signals.rotor_speed > UP_TO_SPEED * turbine.rated_speed
+        implied = nan
+        if generating and pitch < self._fine + DEG and not isnan(signals.power):
+            implied = interpolate(signals.power, *self._by_power)
+        elif generating and fast and signals.power > FULL_POWER * turbine.rated_power:
+            implied = interpolate(pitch, *self._by_pitch) if not isnan(pitch) else nan
+        # The curve ends at cut-out; beyond it the storm limits take over.
+        gap = min(signals.wind_speed, turbine.rating.cut_out_mps) - implied
+        memory.wind_gap += ((0.0 if isnan(gap) else gap) - memory.wind_gap) * dt / (WIND_S + dt)
+        return abs(memory.wind_gap) / turbine.rating.cut_out_mps
+
+
+def _one_lost(first: float, second: float) -> bool:
+    return isnan(first) != isnan(second)

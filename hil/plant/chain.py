@@ -1,0 +1,43 @@
+"""The hard-wired safety chain, with switches of its own that no sensor fault can reach.
+
+Open, it feathers the blades, opens the contactor, drops the brake and stops the yaw drive. It
+stays open until it is reset with every switch closed.
+"""
+
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG
+from hil.plant.jit import kernel, record
+
+
+class Chain:
+    speed_limit: float
+    acceleration_limit: float
+    power_limit: float
+    twist_limit: float
+    button: bool
+    tripped: bool
+
+
+def build_chain(turbine: Turbine) -> Chain:
+    limits = turbine.safety_chain
+    return record(
+        Chain,
+        speed_limit=limits.overspeed_pu * turbine.rated_speed,
+        acceleration_limit=limits.vibration_pu * turbine.acceleration_scale,
+        power_limit=limits.overpower_pu * turbine.rated_power,
+        twist_limit=limits.twist_pu * turbine.yaw.twist_limit_deg * DEG,
+    )
+
+
+@kernel
+def step_chain(
+    chain: Chain, speed: float, acceleration: float, power: float, twist: float, reset: bool
+) -> None:
+    opened = (
+        chain.button
+        or abs(speed) > chain.speed_limit
+        or acceleration > chain.acceleration_limit
+        or power > chain.power_limit
+        or abs(twist) > chain.twist_limit
+    )
+    chain.tripped = opened or (chain.tripped and not reset)

@@ -1,0 +1,81 @@
+"""Link faults in simulated time: each device is served as the real drivers would serve it.
+
+A Modbus exchange is a write and then a read. A frame that is lost or damaged costs the bus's
+timeout. Unlike on the wire, a slow device does not hold up its neighbours on the bus.
+"""
+
+from collections import deque
+from math import inf, nan
+
+from firmware_config.setup import Device, Setup
+from firmware_config.signals import DEMAND_INDEX, SIGNAL_INDEX, Demands, Measurements, Signals
+from hil.link_faults import LinkFaults
+from hil.plant.model import Plant
+
+
+class SimulatedLink:
+    def __init__(self, setup: Setup, device: Device, plant: Plant, faults: LinkFaults) -> None:
+        self.signals = [SIGNAL_INDEX[name] for name in device.profile.signals]
+        self.demands = [DEMAND_INDEX[name] for name in device.profile.demands]
+        self.values = [nan] * len(self.signals)
+        self.stamps = [-inf] * len(self.signals)
+        self._device, self._plant, self._faults = device, plant, faults
+        self._timeout = setup.site.buses[device.entry.bus].timeout_s
+        self._free_at = 0.0
+        self._on_the_way: deque[tuple[float, list[float], list[float]]] = deque()
+
+    def serve(self, truth: Measurements, demands: Demands | None) -> None:
+        now = truth.time
+        if now >= self._free_at - 1e-9:
+            took = self._exchange(truth, demands)
+            self._free_at = now + max(took, self._device.entry.period_s)
+        while self._on_the_way and self._on_the_way[0][0] <= now + 1e-9:
+            _, self.values, self.stamps = self._on_the_way.popleft()
+
+    def _exchange(self, truth: Measurements, demands: Demands | None) -> float:
+        """Returns how long the link is busy."""
+        streamed, took = self._device.profile.protocol != "modbus", 0.0
+        for is_write in (True, False) if demands and self.demands else (False,):
+            outcome, delay = self._faults.fate(self._device.name)
+            if outcome == "restarting":
+                self._plant.forget(self.demands)
+            if is_write and demands and outcome in ("sound", "corrupt"):  # only the reply suffers
+                self._plant.command_some(self.demands, demands)
+            if outcome == "refused" and not streamed:
+                return took
+            if outcome not in ("sound", "refused") or (delay > self._timeout and not streamed):
+                return 0.0 if streamed else took + self._timeout
+            took += delay
+        values = [truth.values[index] for index in self.signals]
+        stamps = [truth.time - truth.ages[index] for index in self.signals]
+        self._on_the_way.append((truth.time + took, values, stamps))
+        return 0.0 if streamed else took
+
+
+class SimulatedLinks:
+    """Stands between plant and controller for the devices that some event names."""
+
+    def __init__(self, setup: Setup, plant: Plant) -> None:
+        named = {event.device for event in setup.site.bench.events}
+        faults = LinkFaults(plant, setup.site.bench.seed)
+        self._plant = plant
+        self._links = [
+            SimulatedLink(setup, d, plant, faults) for d in setup.devices if d.name in named
+        ]
+        faulty = {index for link in self._links for index in link.demands}
+        self._direct = [index for index in DEMAND_INDEX.values() if index not in faulty]
+        self._demands: Demands | None = None
+
+    def command(self, demands: Demands) -> None:
+        self._demands = demands
+        self._plant.command_some(self._direct, demands)
+
+    def measurements(self) -> Measurements:
+        truth = self._plant.measurements()
+        values, ages = list(truth.values), list(truth.ages)
+        for link in self._links:
+            link.serve(truth, self._demands)
+            for index, value, stamp in zip(link.signals, link.values, link.stamps, strict=True):
+                values[index], ages[index] = value, truth.time - stamp
+        self._demands = None
+        return Measurements(truth.time, Signals._make(values), Signals._make(ages))

@@ -1,0 +1,1 @@
+"""Scenarios: what to run, what to expect, and the verdict."""

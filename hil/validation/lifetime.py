@@ -1,0 +1,27 @@
+"""Lifetime fatigue: the damage at each mean wind, weighted by how often that wind blows."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from math import exp, gamma
+from statistics import fmean
+
+
+def weibull_shares(winds: Sequence[float], mean: float, shape: float) -> list[float]:
+    """The share of all time in each wind's bin. Bins meet half-way, and the ends are mirrored."""
+    middles = [(low + high) / 2 for low, high in pairwise(winds)]
+    edges = [max(2 * winds[0] - middles[0], 0.0), *middles, 2 * winds[-1] - middles[-1]]
+    scale = mean / gamma(1 + 1 / shape)
+    return [
+        exp(-((low / scale) ** shape)) - exp(-((high / scale) ** shape))
+        for low, high in pairwise(edges)
+    ]
+
+
+def lifetime_load(
+    loads: Mapping[float, Sequence[float]], exponent: int, mean: float, shape: float
+) -> float:
+    """The 1 Hz damage-equivalent load of a whole life, from each seed's at each of two or more winds."""
+    winds = sorted(loads)
+    damage = [fmean(load**exponent for load in loads[wind]) for wind in winds]
+    shares = weibull_shares(winds, mean, shape)
+    return float(sum(d * share for d, share in zip(damage, shares, strict=True)) ** (1 / exponent))

@@ -1,0 +1,113 @@
+"""The plant's record of a case, and all that is read from it alone: its state, and who stopped it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.events import Event
+from firmware_config.turbine import Turbine
+from hil.plant.jit import Array
+from hil.plant.machine import Detail, Sample
+
+DERIVED = (
+    "rotor_pu",
+    "power_pu",
+    "pitch_spread_deg",
+    "pitch_rate_dps",
+    "abs_yaw_error_deg",
+    "abs_twist_pu",
+    "stopped",
+    "safe",
+)
+SIGNALS = (*Sample._fields[1:], *Detail._fields, *DERIVED)
+FLAGS = (
+    "contactor_closed",
+    "brake_applied",
+    "chain_tripped",
+    "watchdog_tripped",
+    "stopped",
+    "safe",
+)
+PLANT_STATES = ("parked", "idling", "run_up", "generating", "stopping")
+
+# What the bench means by a safe stop, and by safe running. The controller knows none of these.
+STOPPED_BELOW_PU = 0.25
+FEATHERED_WITHIN_DEG = 5
+RUNNING_LIMITS = {
+    "rotor_pu": 1.12,
+    "power_pu": 1.12,
+    "pitch_spread_deg": 5,
+    "abs_yaw_error_deg": 60,
+    "abs_twist_pu": 1.05,
+    "generator_degc": 160,
+    "gearbox_degc": 100,
+    "chain_tripped": 0,
+    "watchdog_tripped": 0,
+}
+
+
+@dataclass(frozen=True)
+class Record:
+    time: Array
+    signals: dict[str, Array]
+    states: NDArray[np.str_]
+    stopped_by: str
+    events: Sequence[tuple[float, Event]]  # the controller's own account
+
+
+def make_record(
+    turbine: Turbine, rows: Sequence[Array], events: Sequence[tuple[float, Event]]
+) -> Record:
+    """Each row is a Sample followed by a Detail."""
+    columns = dict(zip(Sample._fields + Detail._fields, np.array(rows).T, strict=True))
+    time = columns.pop("time_s")
+    blades = np.sort([columns[f"pitch{n + 1}_deg"] for n in range(turbine.rotor.blades)], axis=0)
+    columns |= {
+        "rotor_pu": np.abs(columns["rotor_rpm"]) / turbine.rating.rotor_rpm,
+        "power_pu": columns["power_kw"] / turbine.rating.power_kw,
+        "pitch_spread_deg": blades[-1] - blades[0],
+        "pitch_rate_dps": np.gradient(columns["pitch_deg"], time),
+        "abs_yaw_error_deg": np.abs(columns["yaw_error_deg"]),
+        "abs_twist_pu": np.abs(columns["cable_twist_deg"]) / turbine.yaw.twist_limit_deg,
+    }
+    feathered = turbine.pitch.feather_deg - FEATHERED_WITHIN_DEG
+    # One blade may have failed; the others must do.
+    stopped = (blades[1] >= feathered) & (columns["rotor_pu"] < STOPPED_BELOW_PU)
+    stopped &= columns["power_pu"] < 0.001
+    within = np.all([columns[name] <= most for name, most in RUNNING_LIMITS.items()], axis=0)
+    columns |= {"stopped": stopped * 1.0, "safe": (stopped | within) * 1.0}
+    states = _states(columns)
+    return Record(time, columns, states, _stopped_by(columns, feathered), events)
+
+
+def _states(columns: dict[str, Array]) -> NDArray[np.str_]:
+    """Off the grid and not at rest is a run-up after a rest, and a stop after generating."""
+    resting = np.where(columns["brake_applied"] == 1, "parked", "idling")
+    online = (columns["contactor_closed"] == 1) & (columns["power_pu"] > 0)
+    states, between = [], "run_up"
+    for at_rest, rest, generating in zip(columns["stopped"], resting, online, strict=True):
+        between = "run_up" if at_rest else "stopping" if generating else between
+        states.append(rest if at_rest else "generating" if generating else between)
+    return np.array(states)
+
+
+def _stopped_by(columns: dict[str, Array], feathered: float) -> str:
+    """Whichever first sent the blades to feather, in the first stop of the run."""
+    stops = np.flatnonzero(np.diff(columns["stopped"]) > 0)
+    if not stops.size:
+        return "nothing"
+    ordered = columns["pitch_demand_deg"] >= feathered
+    claims = {  # in a tie the hardware was first: the controller has only seen it act
+        "chain": columns["chain_tripped"] == 1,
+        "watchdog": columns["watchdog_tripped"] == 1,
+        "controller": ordered,
+    }
+    end, since = stops[0] + 1, {}
+    for name, acting in claims.items():
+        # A watchdog can feather the blades and be fed again before the rotor has stopped.
+        began = np.flatnonzero(np.diff(acting[: end + 1] * 1) > 0)
+        if began.size and (acting[end] or name == "watchdog"):
+            since[name] = began[-1]
+    return min(since, key=since.__getitem__, default="nothing")

@@ -1,0 +1,83 @@
+"""`windhil validate`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from firmware_config.errors import InputError
+from windhil.cli.bench import INTERRUPTED, Turbine
+from windhil.cli.options import Force, Json, Result, say
+
+MOST_LISTED = 20
+
+
+def validate(
+    scenarios: Annotated[
+        list[str] | None,
+        Argument(help="Files, folders or shipped names. Without any, the shipped suite."),
+    ] = None,
+    turbine: Turbine = None,
+    site: Annotated[Path | None, Option(metavar="FILE", help="Settings to test.")] = None,
+    realtime: Annotated[bool, Option("--realtime", help="Over real wires, as in hil.")] = False,
+    jobs: Annotated[
+        int | None, Option(min=1, max=256, help="Cases at once: all cores, or 1 in real time.")
+    ] = None,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default windhil-report.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run scenarios, and write junit.xml and report.html."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from hil.validation.case import Context
+    from windhil.job import warn_of_compiling
+    from windhil.validation.campaign import find_cases, local_cores, run_campaign
+    from windhil.validation.store import choose_folder
+
+    if dask is not None and realtime:
+        raise InputError("--dask runs in simulated time only; leave out --realtime")
+    cases, folder = find_cases(scenarios or [], Context(site, turbine)), choose_folder(out)
+    minutes = sum(case.scenario.duration_s for case in cases) / 60
+    say(f"Cases: {len(cases)}, which last {minutes:.1f} minutes of turbine time.")
+    warn_of_compiling(say)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    console, columns = Console(stderr=True), (*Progress.get_default_columns(), MofNCompleteColumn())
+    try:
+        with Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal
+        ) as bar:
+            task = bar.add_task("Validating", total=len(cases))
+            results = run_campaign(
+                cases,
+                folder,
+                realtime=realtime,
+                jobs=jobs or (1 if realtime else local_cores()),
+                dask=dask,
+                force=force,
+                progress=lambda done: bar.update(task, completed=done),
+            )
+    except KeyboardInterrupt:
+        say(f"Interrupted. Finished cases are kept in {folder}; the same command resumes.")
+        raise Exit(INTERRUPTED) from None
+    if json:
+        Result.print_once(results)
+    else:
+        _print_results(results)
+    raise Exit(0 if results["passed"] else 1)
+
+
+def _print_results(results: dict[str, Any]) -> None:
+    failed = [case for case in results["cases"] if case["verdict"] != "pass"]
+    for case in failed[:MOST_LISTED]:
+        swept = "".join(f", {key} {value}" for key, value in case["swept"].items())
+        print(f"{case['verdict'].upper()} {case['scenario']}{swept}\n     {case['message']}")
+    if failed[MOST_LISTED:]:
+        print(f"... and {len(failed) - MOST_LISTED} more")
+    counts = ", ".join(f"{count} {name}" for name, count in results["verdicts"].items() if count)
+    resumed = f" ({results['resumed']} from an earlier run)" if results["resumed"] else ""
+    print(f"Scenarios: {results['scenarios']}. Cases: {counts}{resumed}.")
+    print(f"Report: {Path(results['out'], 'report.html')}")

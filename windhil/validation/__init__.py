@@ -1,0 +1,1 @@
+"""`windhil validate`: running many cases, and reporting on them."""

@@ -1,0 +1,79 @@
+"""A campaign: every case of some scenarios, checked, run and reported."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from firmware_config.errors import InputError
+from firmware_config.schema import DATA, locate
+from hil.plant.model import Plant
+from hil.results.recorder import check_folder
+from hil.validation.case import Case, Context, load_cases
+from hil.validation.outcome import wind_of
+from hil.validation.sweep import MOST_CASES
+from windhil.validation.cluster import run_on_cluster
+from windhil.validation.reports import write_reports
+from windhil.validation.store import UNFINISHED, Store
+from windhil.validation.workers import run_locally
+
+SUITE = DATA / "scenarios"
+
+
+def find_cases(names: Sequence[str], context: Context) -> list[Case]:
+    """A name is a shipped scenario, a file, or a folder of files. None at all is the suite."""
+    files: list[Path] = []
+    for name in names or [str(SUITE)]:
+        if not Path(name).is_dir():
+            files.append(locate("scenarios", name, Path()))
+        elif found := sorted(p for p in Path(name).iterdir() if p.suffix.lower() == ".toml"):
+            files += found
+        else:
+            raise InputError(f"{name}: this folder holds no .toml scenario")
+    cases: list[Case] = []
+    owners: dict[str, Path] = {}
+    for file in {file.resolve(): file for file in files}.values():
+        own = load_cases(file, context)
+        if (other := owners.setdefault(own[0].scenario.name, file)) != file:
+            raise InputError(f"{file}: {other} has the same name; rename one")
+        cases += own
+        if len(cases) > MOST_CASES:
+            raise InputError(f"a campaign may have at most {MOST_CASES} cases; split it")
+    return cases
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_campaign(
+    cases: Sequence[Case],
+    folder: Path,
+    *,
+    realtime: bool,
+    jobs: int,
+    dask: str | None,
+    force: bool,
+    progress: Callable[[int], None],
+) -> dict[str, Any]:
+    """Returns what results.json holds. `progress` hears how many cases are done."""
+    resuming = (folder / UNFINISHED).is_dir()
+    check_folder(folder, force=force or resuming)
+    store = Store(folder, realtime=realtime, force=force)
+    outcomes = {i: outcome for i, case in enumerate(cases) if (outcome := store.get(case))}
+    to_run = [index for index in range(len(cases)) if index not in outcomes]
+    progress(resumed := len(outcomes))
+    if waiting := [cases[index] for index in to_run]:
+        if dask is None:
+            Plant(waiting[0].setup, wind_of(waiting[0]))  # compiled once, not by every worker
+        finished = run_on_cluster(waiting, dask) if dask else run_locally(waiting, jobs, realtime)
+        with closing(finished):
+            for place, outcome in finished:
+                store.put(waiting[place], outcome)
+                outcomes[to_run[place]] = outcome
+                progress(len(outcomes))
+    rows = [(case, outcomes[index]) for index, case in enumerate(cases)]
+    results = write_reports(folder, rows, realtime=realtime)
+    store.finish()
+    return results | {"resumed": resumed, "out": str(folder)}

@@ -1,0 +1,46 @@
+"""One case, in simulated time or on the rig."""
+
+import asyncio
+import traceback
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from controller.events import Event
+from hil.plant.jit import Array
+from hil.validation.case import Case
+from hil.validation.outcome import Outcome, judge, simulate_case
+from hil.validation.record import Record, make_record
+from windhil.bench_site import write_bench_site
+from windhil.processes import Processes
+
+
+def run_case(case: Case, realtime: bool) -> Outcome:
+    """Never raises: a case that crashes is an error, and the campaign goes on."""
+    try:
+        return judge(case, record_case(case, realtime))
+    except Exception:
+        return Outcome(verdict="error", message=traceback.format_exc(limit=-4))
+
+
+def record_case(case: Case, realtime: bool) -> Record:
+    return asyncio.run(_on_the_rig(case)) if realtime else simulate_case(case)
+
+
+async def _on_the_rig(case: Case) -> Record:
+    """Always on loopback ports and terminals of its own, whatever the site's addresses are."""
+    rows: list[Array] = []
+    events: list[tuple[float, Event]] = []
+    with TemporaryDirectory(prefix="windhil-") as name:
+        folder = Path(name)
+        site = write_bench_site(case.setup, folder, own_site=False, broker=None, usual_ports=False)
+        processes = Processes(folder, site, case.scenario.duration_s, asyncio.Event())
+        processes.on_sample = lambda sample, detail, _: rows.append(np.array(sample + detail))
+        processes.on_event = lambda time, event: events.append((time, event))
+        async with processes:
+            await processes.start(broker=True)
+            await processes.run()
+    if processes.failure:
+        raise processes.failure
+    return make_record(case.setup.turbine, rows, events)
