@@ -6,7 +6,7 @@ from math import inf, isnan
 from typing import Any
 
 from controller.events import Event
-from firmware_config.alarms import WATCHABLE, Alarm, Reaction
+from firmware_config.alarms import WATCHABLE, Alarm, Reaction, Trends
 from firmware_config.signals import SIGNALS, Signals
 
 NO_REACTION = Reaction.NONE
@@ -24,6 +24,7 @@ class Standing:
 class AlarmMemory:
     clock: float = 0.0
     pending: dict[str, float] = field(default_factory=dict)  # how long each condition has held
+    trending: list[str] = field(default_factory=list)  # rows whose trend is past its limit
     standing: dict[str, Standing] = field(default_factory=dict)  # oldest first
     raised_at: dict[str, list[float]] = field(default_factory=dict)
 
@@ -34,11 +35,15 @@ class Alarms:
         self._table = table
         self._events = events
         self._reactions = {name: Reaction[row.reaction.upper()] for name, row in table.items()}
-        self._limits = [
+        limits = [
             (name, WATCHABLE[row.watch], *_si_limits(row, WATCHABLE[row.watch]))
             for name, row in table.items()
             if row.watch
         ]
+        first = len(WATCHABLE) - len(Trends._fields)
+        self._limits = [each for each in limits if each[1] < first]
+        self._trend_limits = [(n, i - first, low, high) for n, i, low, high in limits if i >= first]
+        self._order = {name: place for place, name in enumerate(table)}
         self._needs = [(name, row.missing) for name, row in table.items() if row.missing]
 
     @property
@@ -46,7 +51,7 @@ class Alarms:
         """The severest reaction that any standing alarm asks for."""
         if not self.memory.standing:
             return NO_REACTION
-        return max(self._reactions[name] for name in self.memory.standing)
+        return max(map(self._reactions.__getitem__, self.memory.standing))
 
     @property
     def bars_yaw(self) -> bool:
@@ -60,27 +65,31 @@ class Alarms:
 
     def lacking(self, signals: Signals, excused: Sequence[str]) -> list[str]:
         """The alarms whose signals are not all there."""
-        if not isnan(sum(signals)):
-            return []
         gone = {each.name for each, value in zip(SIGNALS, signals, strict=True) if isnan(value)}
         gone.difference_update(excused)
         return [name for name, needs in self._needs if not gone.isdisjoint(needs)]
 
+    def watch_trends(self, trends: Trends) -> None:
+        self.memory.trending = _passed(self._trend_limits, trends)
+
     def step(self, values: Sequence[float], lacking: list[str], dt: float) -> None:
-        """`values` are the signals, then the indicators, then the trends."""
+        """`values` are the signals, then the indicators."""
         memory = self.memory
         memory.clock += dt
-        present = [n for n, i, low, high in self._limits if values[i] > high or values[i] < low]
-        present += lacking
+        present = _passed(self._limits, values) + memory.trending + lacking
         if not (present or memory.pending or memory.standing):
             return
         held = memory.pending
         memory.pending = {name: held[name] + dt if name in held else 0.0 for name in present}
-        for name, row in self._table.items():
-            if name in memory.standing:
-                self._age(name, row, dt)
-            elif memory.pending.get(name, -1.0) >= row.delay_s - 1e-9:
-                self._raise(name, row)
+        due = [
+            name
+            for name, time in memory.pending.items()
+            if name not in memory.standing and time >= self._table[name].delay_s - 1e-9
+        ]
+        for name in list(memory.standing):
+            self._age(name, self._table[name], dt)
+        for name in sorted(due, key=self._order.__getitem__):
+            self._raise(name, self._table[name])
 
     def reset(self) -> None:
         """The operator's reset: it clears each alarm whose cause is gone, and its retry count."""
@@ -139,6 +148,12 @@ class Alarms:
     def _clear(self, name: str) -> None:
         del self.memory.standing[name]
         self._events.append(Event("alarm_cleared", name))
+
+
+def _passed(limits: list[tuple[str, int, float, float]], values: Sequence[float]) -> list[str]:
+    return [
+        name for name, index, low, high in limits if values[index] > high or values[index] < low
+    ]
 
 
 def _si_limits(row: Alarm, index: int) -> tuple[float, float]:

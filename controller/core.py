@@ -1,7 +1,7 @@
 """The controller: `step` takes one tick's measurements and gives its demands."""
 
 from dataclasses import asdict, dataclass, field
-from math import isfinite, nan
+from math import isfinite, isnan, nan
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -10,13 +10,13 @@ from controller.alarms import Alarms
 from controller.blocks import clamp
 from controller.drive import Drive
 from controller.events import Command, Event
-from controller.gate import Gate
+from controller.gate import Gate, Wish
 from controller.inputs import InputCheck
 from controller.monitor import Monitor
 from controller.relay import Relay
-from controller.situation import Situation
+from controller.situation import EMERGENCY, Situation
 from controller.sources import Sources
-from controller.supervisor import AT_REST, State, Supervisor
+from controller.supervisor import AT_REST, EMERGENCY_STOP, PARKED, SELF_CHECK, State, Supervisor
 from controller.trends import TrendWatch
 from controller.weather import Weather
 from controller.yaw import Yaw
@@ -25,7 +25,8 @@ from firmware_config.setup import Setup
 from firmware_config.signals import DEMANDS, Demands, Measurements, Signals
 
 LONGEST_STEP_S = 0.5  # after a stall of the host, the laws do not make up for all the lost time
-SLOW_STEP_S = 0.1  # weather, yaw and trends need no more
+SLOW_STEP_S = 0.1  # weather, yaw, gains and trends need no more
+DERATE = Reaction.DERATE
 RESET_S = 1.0  # how long an operator's reset is held, so that the safety chain can close
 
 
@@ -52,8 +53,8 @@ class Controller:
         self.monitor = Monitor(setup.turbine)
         self.trends = TrendWatch(setup.turbine)
         self.alarms = Alarms(setup.site.alarms, self._events)
-        self.situation = Situation(setup)
-        self.supervisor = Supervisor(self._events)
+        self.situation = Situation(setup, self.alarms, self.weather, self.yaw, self.relay)
+        self.supervisor = Supervisor(self.situation, self._events)
         self.drive = Drive(setup)
         self.gate = Gate(setup.turbine)
 
@@ -67,12 +68,14 @@ class Controller:
         self.measured = self._inputs.fresh(measurements)
         signals = self.sources.fill(self.measured)
         speed = self.drive.observe(signals, dt)
+        if self.supervisor.memory.state is SELF_CHECK:
+            self.drive.take_over(signals)
         self._slow_step(signals, dt)
         checked = self._watch(signals, gap, dt)
         state = self._supervise(signals, speed, checked, dt)
-        if state is State.SELF_CHECK:
+        if state is SELF_CHECK:
             return None
-        self.memory.told = self._act(state, signals, speed, dt)
+        self.memory.told = self._act(state, signals, dt)
         return self.memory.told
 
     def command(self, command: Command) -> None:
@@ -124,56 +127,44 @@ class Controller:
             return
         dt, memory.since_slow_step = memory.since_slow_step, 0.0
         self.weather.step(signals.wind_speed, dt)
+        self.drive.pitch.schedule(self.drive.memory.speed.value, self.weather.memory.gust)
         self.yaw.observe(signals, state in AT_REST and self.weather.memory.too_light, dt)
-        self.trends.step(self.measured, signals, memory.told, state, self.yaw.memory, dt)
+        trends = self.trends.step(self.measured, signals, memory.told, state, self.yaw.memory, dt)
+        self.alarms.watch_trends(trends)
         may_track = not (self.alarms.bars_yaw or self.relay.memory.tripped_by)
-        memory.yaw_rate = self.yaw.step(signals, may_track, may_track and state is State.PARKED, dt)
+        memory.yaw_rate = self.yaw.step(signals, may_track, may_track and state is PARKED, dt)
 
     def _watch(self, signals: Signals, gap: float, dt: float) -> bool:
         """Run the relay and the alarms. True if every device has answered."""
         memory, now = self.memory, self.supervisor.memory
-        lacking = self.alarms.lacking(signals, self._inputs.excused(signals))
-        checking = bool(lacking) and now.state is State.SELF_CHECK
+        whole = not isnan(sum(signals))
+        lacking = [] if whole else self.alarms.lacking(signals, self._inputs.excused(signals))
+        checking = bool(lacking) and now.state is SELF_CHECK
         if not checking:
             self.relay.step(signals, dt)
         tripped = bool(self.relay.memory.tripped_by)
         indicators = self.monitor.step(signals, memory.told.pitch1, tripped, gap, dt)
         patient = checking and now.time_in_state < self._control.self_check_s
-        values = [*signals, *indicators, *self.trends.memory.latest]
-        self.alarms.step(values, [] if patient else lacking, dt)
+        self.alarms.step(signals + indicators, [] if patient else lacking, dt)
         if memory.resetting_for > 0 and not checking:
             memory.resetting_for -= dt
             self.alarms.reset()
         return not lacking
 
     def _supervise(self, signals: Signals, speed: float, checked: bool, dt: float) -> State:
-        now, weather = self.supervisor.memory, self.weather.memory
-        if now.state is State.SELF_CHECK:
-            self.drive.take_over(signals)
-        hold = self.situation.hold(now, speed, weather, self.yaw)
-        conditions = self.situation.conditions(
-            now,
-            signals,
-            speed,
-            self.alarms.reaction,
-            hold,
-            checked=checked,
-            fit_to_start=checked and weather.startable and self.yaw.aligned,
-            may_connect=self.relay.may_connect,
-        )
-        cause = self.alarms.first_cause if conditions.stop_alarm else hold
-        return self.supervisor.step(conditions, cause, dt)
+        self.situation.update(self.supervisor.memory, signals, speed, checked)
+        return self.supervisor.step(dt)
 
-    def _act(self, state: State, signals: Signals, speed: float, dt: float) -> Demands:
-        reaction, memory = self.alarms.reaction, self.memory
-        emergency = reaction is Reaction.EMERGENCY_STOP or state is State.EMERGENCY_STOP
-        limit_pu = self._control.derate_pu if reaction is Reaction.DERATE else 1.0
+    def _act(self, state: State, signals: Signals, dt: float) -> Demands:
+        reaction, memory = self.situation.reaction, self.memory
+        emergency = reaction is EMERGENCY or state is EMERGENCY_STOP
+        limit_pu = self._control.derate_pu if reaction is DERATE else 1.0
         pitch, torque = self.drive.step(state, signals, self.weather.memory.gust, limit_pu, dt)
         connect = self.drive.memory.connected
-        release = not self.situation.wants_brake(state, speed, emergency)
+        release = not self.situation.wants_brake(state)
         reset = memory.resetting_for > 0
-        wanted = Demands(pitch, pitch, pitch, torque, connect, release, memory.yaw_rate, 0, reset)
+        wanted = Wish(pitch, torque, connect, release, memory.yaw_rate, reset)
         demands = self.gate.vet(wanted, signals, bool(self.relay.memory.tripped_by), emergency, dt)
         if demands.pitch1 > pitch + 1e-9:  # the law must go on from where the gate has put it
-            self.drive.pitch.memory.hold(demands.pitch1)
+            self.drive.pitch.memory.loop.hold(demands.pitch1)
         return demands

@@ -5,7 +5,7 @@ from math import isnan
 
 from controller.blocks import LowPass, clamp
 from controller.pitch import PitchLaw
-from controller.supervisor import State
+from controller.supervisor import CONNECTING, FAST_STOP, GENERATING, NORMAL_STOP, RUN_UP, State
 from controller.torque import TorqueLaw
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals
@@ -53,7 +53,7 @@ class Drive:
         memory = self.memory
         pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
         if not isnan(pitch):
-            self.pitch.memory.hold(pitch)
+            self.pitch.memory.loop.hold(pitch)
         if signals.contactor_closed == 1 and not isnan(signals.generator_torque):
             self.torque.memory.hold(max(signals.generator_torque, 0.0) * self._torque_ratio)
             memory.connected, memory.power_pu, memory.target = True, 1.0, self._top
@@ -66,12 +66,12 @@ class Drive:
         """Pitch, and torque at the generator."""
         if isnan(self.memory.speed.value):
             pitch, torque = self._rest()
-        elif state is State.GENERATING:
-            pitch, torque = self._generate(signals, wind, limit_pu, dt)
-        elif state is State.RUN_UP or state is State.CONNECTING:
-            pitch, torque = self._run_up(state is State.CONNECTING, wind, dt)
-        elif state is State.NORMAL_STOP or state is State.FAST_STOP:
-            pitch, torque = self._stop(state is State.FAST_STOP, signals, dt)
+        elif state is GENERATING:
+            pitch, torque = self._generate(signals, limit_pu, dt)
+        elif state is RUN_UP or state is CONNECTING:
+            pitch, torque = self._run_up(state is CONNECTING, wind, dt)
+        elif state is NORMAL_STOP or state is FAST_STOP:
+            pitch, torque = self._stop(state is FAST_STOP, signals, dt)
         else:
             pitch, torque = self._rest()
         return pitch, torque / self._torque_ratio
@@ -83,26 +83,24 @@ class Drive:
         pitch = self.pitch.run_up(memory.speed.value, memory.target, wind, dt)
         return pitch, self.torque.memory.hold(0.0)
 
-    def _generate(
-        self, signals: Signals, wind: float, limit_pu: float, dt: float
-    ) -> tuple[float, float]:
+    def _generate(self, signals: Signals, limit_pu: float, dt: float) -> tuple[float, float]:
         memory, ramp = self.memory, dt / self._ramp_s
         memory.connected = True
         memory.target = min(memory.target + self._top * ramp, self._top)
         memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
         unloaded = self._has_lost_load(signals)
         speed = memory.speed.value
-        torque, spare = self.torque.step(speed, self.pitch.memory.output, memory.power_pu, dt)
+        torque, spare = self.torque.step(speed, self.pitch.memory.loop.output, memory.power_pu, dt)
         if unloaded:
             return self.pitch.shed(dt), torque
-        return self.pitch.generate(speed, memory.target, spare, wind, dt), torque
+        return self.pitch.generate(speed, memory.target, spare, dt), torque
 
     def _stop(self, fast: bool, signals: Signals, dt: float) -> tuple[float, float]:
         """The generator goes on braking, down its curve, until its torque has faded out."""
         memory, speed = self.memory, self.memory.speed.value
         memory.target = 0.0
         if fast:
-            pitch = self.pitch.memory.hold(self.pitch.feather)
+            pitch = self.pitch.memory.loop.hold(self.pitch.feather)
         else:
             pitch = (
                 self.pitch.shed(dt) if self._has_lost_load(signals) else self.pitch.stop(speed, dt)
@@ -116,7 +114,7 @@ class Drive:
 
     def _rest(self) -> tuple[float, float]:
         self.memory.connected, self.memory.target = False, 0.0
-        return self.pitch.memory.hold(self.pitch.feather), self.torque.memory.hold(0.0)
+        return self.pitch.memory.loop.hold(self.pitch.feather), self.torque.memory.hold(0.0)
 
     def _has_lost_load(self, signals: Signals) -> bool:
         """Both torque and power must show it, so that one bad sensor sheds nothing."""

@@ -14,6 +14,18 @@ TORQUE_RISE_S = 0.5  # the least time from no torque to the most
 
 
 @dataclass(slots=True)
+class Wish:
+    """What the laws would like. Only the gate makes demands."""
+
+    pitch: float
+    torque: float
+    close_contactor: bool
+    release_brake: bool
+    yaw_rate: float
+    reset_chain: bool
+
+
+@dataclass(slots=True)
 class GateMemory:
     pitch: float = -inf  # the last values that were let through
     torque: float = inf
@@ -35,7 +47,7 @@ class Gate:
         self._twist_limit = turbine.yaw.twist_limit_deg * DEG
 
     def vet(
-        self, wanted: Demands, signals: Signals, grid_tripped: bool, emergency: bool, dt: float
+        self, wanted: Wish, signals: Signals, grid_tripped: bool, emergency: bool, dt: float
     ) -> Demands:
         memory = self.memory
         # One stale tick after a stall of the host is not a long blindness.
@@ -44,16 +56,18 @@ class Gate:
         memory.heartbeat = (memory.heartbeat + 1) % 65536
 
         hard_wired = signals.emergency_button == 1 or signals.chain_closed == 0
-        halt = emergency or hard_wired or not isfinite(sum(wanted))
-        drive = wanted.release_brake == 1 and not halt
+        halt = (
+            emergency or hard_wired or not isfinite(wanted.pitch + wanted.torque + wanted.yaw_rate)
+        )
+        drive = wanted.release_brake and not halt
         too_fast = memory.released and not abs(signals.rotor_speed) <= self._brake_below
         memory.released = drive or (too_fast and not halt)
-        closed = drive and wanted.close_contactor == 1 and not grid_tripped
+        closed = drive and wanted.close_contactor and not grid_tripped
         must_feather = not drive or grid_tripped or memory.blind_for > BLIND_S
 
         # Only the ways towards more power are rate-limited: nothing may slow a stop.
         finest = clamp(memory.pitch - self._pitch_rate * dt, self._finest, self._feather)
-        pitch = self._feather if must_feather else clamp(wanted.pitch1, finest, self._feather)
+        pitch = self._feather if must_feather else clamp(wanted.pitch, finest, self._feather)
         most = min(memory.torque + self._most_torque * dt / TORQUE_RISE_S, self._most_torque)
         torque = clamp(wanted.torque, 0.0, most) if closed else 0.0
         memory.pitch, memory.torque = pitch, torque
@@ -66,7 +80,7 @@ class Gate:
             float(memory.released),
             0.0 if halt else self._yaw(wanted.yaw_rate, signals.cable_twist),
             memory.heartbeat,
-            float(wanted.reset_chain == 1 and signals.emergency_button == 0),
+            float(wanted.reset_chain and signals.emergency_button == 0),
         )
 
     def _yaw(self, wanted: float, twist: float) -> float:

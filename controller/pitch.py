@@ -1,5 +1,7 @@
 """The collective pitch law: a gain-scheduled PI on rotor speed, within rate and travel limits."""
 
+from dataclasses import dataclass
+
 from controller.blocks import PI, clamp, interpolate
 from firmware_config.setup import Setup
 from firmware_config.units import DEG
@@ -12,11 +14,19 @@ TRUSTED_WIND = 0.7  # the rotor surely meets this share of the anemometer's gust
 LIGHTEST_WIND = 0.5  # m/s; keeps the tip speed ratio finite
 
 
+@dataclass(slots=True)
+class PitchMemory:
+    loop: PI
+    kp: float = 0.0
+    ki: float = 0.0
+    floor: float = 0.0
+
+
 class PitchLaw:
     def __init__(self, setup: Setup) -> None:
         turbine, control = setup.turbine, setup.site.control
         self.feather = turbine.pitch.feather_deg * DEG
-        self.memory = PI(output=self.feather)
+        self.memory = PitchMemory(PI(output=self.feather))
         self._fine = turbine.gains.fine_pitch_deg * DEG
         self._schedule = turbine.gains.pitch
         self._start = turbine.gains.start
@@ -30,23 +40,28 @@ class PitchLaw:
         self._start_rate = min(control.start_pitch_rate_dps * DEG, self._full_rate)
         self._stop_rate = min(control.stop_pitch_rate_dps * DEG, self._full_rate)
 
+    def schedule(self, speed: float, wind: float) -> None:
+        """Look up the gains and the floor, which change too slowly to need every tick."""
+        memory, table = self.memory, self._schedule
+        memory.kp = interpolate(memory.loop.output / DEG, table.pitch_deg, table.kp_s)
+        memory.ki = interpolate(memory.loop.output / DEG, table.pitch_deg, table.ki)
+        memory.floor = self._floor(speed, wind)
+
     def run_up(self, speed: float, target: float, wind: float, dt: float) -> float:
         """Approach the target speed, never so fine that the slow blades stall."""
         ratio = speed * self._radius / (wind if wind > LIGHTEST_WIND else LIGHTEST_WIND)
         best = interpolate(ratio, self._start.tip_speed_ratio, self._start.pitch_deg) * DEG
-        last = self.memory.output
+        last = self.memory.loop.output
         lowest = max(last - self._start_rate * dt, min(best, last))
         # A slow rotor answers its pitch more weakly, so the gains rise in proportion.
         return self._regulate(speed, target, lowest, dt, self._top / max(target, speed))
 
-    def generate(
-        self, speed: float, target: float, spare_torque_pu: float, wind: float, dt: float
-    ) -> float:
+    def generate(self, speed: float, target: float, spare_torque_pu: float, dt: float) -> float:
         """While the rotor is still gathering speed, the blades come in at the starting rate."""
         starting = target < self._top or speed < UP_TO_SPEED * self._top
-        lowest = self.memory.output - (self._start_rate if starting else self._full_rate) * dt
+        lowest = self.memory.loop.output - (self._start_rate if starting else self._full_rate) * dt
         target += HAND_OVER * self._top * spare_torque_pu
-        return self._regulate(speed, target, max(lowest, self._floor(speed, wind)), dt)
+        return self._regulate(speed, target, max(lowest, self.memory.floor), dt)
 
     def _floor(self, speed: float, wind: float) -> float:
         """The finest pitch that is safe in this wind. In steady running it never binds.
@@ -54,25 +69,26 @@ class PitchLaw:
         A gust front can stall a slow rotor. Its speed then hides the wind from the PI, and the
         first degrees of pitch would give more torque, not less.
         """
-        if not wind > LIGHTEST_WIND:
+        if not (wind > LIGHTEST_WIND and speed > 0):
             return self._fine
         unstalled = interpolate(speed * self._radius / wind, *self._stall)
         return max(unstalled, interpolate(TRUSTED_WIND * wind, *self._steady)) * DEG
 
     def stop(self, speed: float, dt: float) -> float:
         """Feather at the normal rate, or faster if a gust calls for it."""
-        return self._regulate(speed, self._top, self.memory.output + self._stop_rate * dt, dt)
+        return self._regulate(speed, self._top, self.memory.loop.output + self._stop_rate * dt, dt)
 
     def shed(self, dt: float) -> float:
         """The generator has lost its load: pitch at full rate before the speed shows it."""
-        return self.memory.hold(min(self.memory.output + self._full_rate * dt, self.feather))
+        return self.memory.loop.hold(
+            min(self.memory.loop.output + self._full_rate * dt, self.feather)
+        )
 
     def _regulate(
         self, speed: float, target: float, lowest: float, dt: float, boost: float = 1.0
     ) -> float:
-        last, schedule = self.memory.output, self._schedule
-        kp = interpolate(last / DEG, schedule.pitch_deg, schedule.kp_s)
-        ki = interpolate(last / DEG, schedule.pitch_deg, schedule.ki)
-        highest = min(last + self._full_rate * dt, self.feather)
-        lowest = clamp(lowest, min(self._fine, highest), highest)
-        return self.memory.step(speed, target, boost * kp, boost * ki * dt, lowest, highest)
+        memory = self.memory
+        highest = min(memory.loop.output + self._full_rate * dt, self.feather)
+        lowest = min(max(lowest, self._fine), highest)
+        kp, ki = boost * memory.kp, boost * memory.ki
+        return memory.loop.step(speed, target, kp, ki * dt, lowest, highest)

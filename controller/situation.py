@@ -1,10 +1,12 @@
-"""Turns measurements and the parts' findings into the supervisor's conditions."""
+"""The supervisor's conditions: each is a question about the present tick, asked only if needed."""
 
 from dataclasses import dataclass
 from math import isnan
 
-from controller.supervisor import Conditions, State, SupervisorMemory
-from controller.weather import WeatherMemory
+from controller.alarms import Alarms
+from controller.relay import Relay
+from controller.supervisor import GENERATING, PARKED, RUN_UP, State, SupervisorMemory
+from controller.weather import Weather
 from controller.yaw import Yaw
 from firmware_config.alarms import Reaction
 from firmware_config.setup import Setup
@@ -15,6 +17,7 @@ HOLDS = ("operator", "storm", "cable_twist", "low_wind", "run_up_timeout")
 SLOW_PU = 0.2  # below this share of rated speed the rotor counts as stopped, and may be braked
 STALLED = 0.85  # below this share of the least speed there is nothing to generate
 FEATHERED_WITHIN = 5 * DEG
+NORMAL, FAST, EMERGENCY = Reaction.NORMAL_STOP, Reaction.FAST_STOP, Reaction.EMERGENCY_STOP
 
 
 @dataclass(slots=True)
@@ -24,66 +27,90 @@ class SituationMemory:
 
 
 class Situation:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(
+        self, setup: Setup, alarms: Alarms, weather: Weather, yaw: Yaw, relay: Relay
+    ) -> None:
         self.memory = SituationMemory()
+        self._alarms, self._weather, self._yaw, self._relay = alarms, weather, yaw, relay
         self._control = setup.site.control
         self._least = setup.turbine.rating.min_rotor_rpm * RPM
         self._slow = SLOW_PU * setup.turbine.rated_speed
         self._feathered = setup.turbine.pitch.feather_deg * DEG - FEATHERED_WITHIN
 
-    def hold(self, now: SupervisorMemory, speed: float, weather: WeatherMemory, yaw: Yaw) -> str:
+    def update(self, now: SupervisorMemory, signals: Signals, speed: float, checked: bool) -> None:
+        """`checked` says that every device has answered."""
+        self._now, self._signals, self._speed, self._checked = now, signals, speed, checked
+        self.reaction = self._alarms.reaction
+        self._hold = self._find_hold()
+        if now.state is GENERATING or now.state is RUN_UP:
+            self.memory.has_run = True
+
+    def _find_hold(self) -> str:
         """The reason, other than an alarm, why the turbine may not run."""
+        state, weather = self._now.state, self._weather.memory
         if self.memory.operator_stop:
             return "operator"
-        if weather.storm or (weather.too_strong and now.state is State.RUN_UP):
+        if weather.storm or (weather.too_strong and state is RUN_UP):
             return "storm"
-        if yaw.memory.unwinding:
+        if self._yaw.memory.unwinding:
             return "cable_twist"
-        if weather.too_light or (now.state is State.GENERATING and speed < STALLED * self._least):
+        if weather.too_light or (state is GENERATING and self._speed < STALLED * self._least):
             return "low_wind"
-        if now.state is State.RUN_UP and now.time_in_state > self._control.run_up_timeout_s:
+        if state is RUN_UP and self._now.time_in_state > self._control.run_up_timeout_s:
             return "run_up_timeout"
         return ""
 
-    def conditions(
-        self,
-        now: SupervisorMemory,
-        signals: Signals,
-        speed: float,
-        reaction: Reaction,
-        hold: str,
-        *,
-        checked: bool,
-        fit_to_start: bool,
-        may_connect: bool,
-    ) -> Conditions:
-        """`checked` says that every device has answered."""
-        state, control = now.state, self._control
-        self.memory.has_run |= state is State.RUN_UP or state is State.GENERATING
-        online = signals.contactor_closed == 1
-        # One blade may be stuck; with no speed to watch, there is nothing left to wait for.
-        feathered = max(signals.pitch1, signals.pitch2, signals.pitch3) >= self._feathered
-        blind = isnan(signals.generator_speed)
-        slow = abs(speed) < self._slow
-        rested = not self.memory.has_run or now.time_in_state >= control.restart_pause_s
-        must_park = hold in ("operator", "cable_twist")
-        return Conditions(
-            emergency_alarm=reaction >= Reaction.EMERGENCY_STOP,
-            fast_alarm=reaction >= Reaction.FAST_STOP,
-            stop_alarm=reaction >= Reaction.NORMAL_STOP,
-            no_stop_alarm=reaction < Reaction.NORMAL_STOP,
-            hold=bool(hold),
-            must_park=must_park and slow,
-            may_idle=not must_park,
-            may_start=fit_to_start and rested and not hold and signals.brake_applied == 0,
-            found_online=checked and online and speed >= STALLED * self._least,
-            found_at_rest=checked and slow,
-            found_turning=checked,
-            up_to_speed=may_connect and speed >= self._least,
-            online=online,
-            stopped=(slow and feathered) or blind or now.time_in_state >= control.stop_timeout_s,
-        )
+    def cause(self) -> str:
+        return self._alarms.first_cause or self._hold
 
-    def wants_brake(self, state: State, speed: float, emergency: bool) -> bool:
+    def wants_brake(self, state: State) -> bool:
         """A feathered rotor is left to idle, which loads it least, unless it must stand still."""
-        return emergency or (state is State.PARKED and not abs(speed) > self._slow)
+        return state is PARKED and not abs(self._speed) > self._slow
+
+    def emergency_alarm(self) -> bool:
+        return self.reaction >= EMERGENCY
+
+    def fast_alarm(self) -> bool:
+        return self.reaction >= FAST
+
+    def stop_alarm(self) -> bool:
+        return self.reaction >= NORMAL
+
+    def no_stop_alarm(self) -> bool:
+        return not self.stop_alarm()
+
+    def hold(self) -> bool:
+        return bool(self._hold)
+
+    def may_idle(self) -> bool:
+        return self._hold not in ("operator", "cable_twist")
+
+    def must_park(self) -> bool:
+        return not self.may_idle() and abs(self._speed) < self._slow
+
+    def may_start(self) -> bool:
+        rested = not self.memory.has_run or self._now.time_in_state >= self._control.restart_pause_s
+        fit = self._checked and self._weather.memory.startable and self._yaw.aligned
+        return fit and rested and not self._hold and self._signals.brake_applied == 0
+
+    def found_online(self) -> bool:
+        return self._checked and self.online() and self._speed >= STALLED * self._least
+
+    def found_at_rest(self) -> bool:
+        return self._checked and abs(self._speed) < self._slow
+
+    def found_turning(self) -> bool:
+        return self._checked
+
+    def up_to_speed(self) -> bool:
+        return self._relay.may_connect and self._speed >= self._least
+
+    def online(self) -> bool:
+        return self._signals.contactor_closed == 1
+
+    def stopped(self) -> bool:
+        """A blade may be stuck; and with no speed to watch, there is nothing to wait for."""
+        signals = self._signals
+        feathered = max(signals.pitch1, signals.pitch2, signals.pitch3) >= self._feathered
+        late = self._now.time_in_state >= self._control.stop_timeout_s
+        return (feathered and abs(self._speed) < self._slow) or isnan(signals.rotor_speed) or late

@@ -8,7 +8,7 @@ the operator) is a `hold`. The first cause of a stop is kept until the turbine r
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from controller.events import Event
 
@@ -26,23 +26,11 @@ class State(StrEnum):
     FAULT = "fault"
 
 
-class Conditions(NamedTuple):
-    """All that the supervisor may know."""
+class Conditions(Protocol):
+    """Beside `cause`, it has a method for each condition that the table names."""
 
-    emergency_alarm: bool = False
-    fast_alarm: bool = False
-    stop_alarm: bool = False  # normal stop or worse
-    no_stop_alarm: bool = False
-    hold: bool = False
-    must_park: bool = False
-    may_idle: bool = False
-    may_start: bool = False
-    found_online: bool = False
-    found_at_rest: bool = False
-    found_turning: bool = False
-    up_to_speed: bool = False
-    online: bool = False
-    stopped: bool = False
+    def cause(self) -> str:
+        """The present reason to stop, if there is one."""
 
 
 class Transition(NamedTuple):
@@ -51,62 +39,60 @@ class Transition(NamedTuple):
     target: State
 
 
-S = State
-RUNNING = (S.RUN_UP, S.CONNECTING, S.GENERATING)
-STOPPING = (S.NORMAL_STOP, S.FAST_STOP, S.EMERGENCY_STOP)
-AT_REST = (S.PARKED, S.IDLING)
-_UNSTOPPED = (S.SELF_CHECK, *RUNNING)
+# Plain names: in Python 3.11 each `State.X` costs as much as a function call.
+(SELF_CHECK, PARKED, IDLING, RUN_UP, CONNECTING, GENERATING) = list(State)[:6]
+(NORMAL_STOP, FAST_STOP, EMERGENCY_STOP, FAULT) = list(State)[6:]
+RUNNING = (RUN_UP, CONNECTING, GENERATING)
+STOPPING = (NORMAL_STOP, FAST_STOP, EMERGENCY_STOP)
+AT_REST = (PARKED, IDLING)
+_UNSTOPPED = (SELF_CHECK, *RUNNING)
 
 TRANSITIONS = (
-    Transition(
-        (*_UNSTOPPED, *AT_REST, S.NORMAL_STOP, S.FAST_STOP), "emergency_alarm", S.EMERGENCY_STOP
-    ),
-    Transition((*_UNSTOPPED, S.NORMAL_STOP), "fast_alarm", S.FAST_STOP),
-    Transition(_UNSTOPPED, "stop_alarm", S.NORMAL_STOP),
-    Transition(AT_REST, "stop_alarm", S.FAULT),
-    Transition(RUNNING, "hold", S.NORMAL_STOP),
-    Transition((S.SELF_CHECK,), "found_online", S.GENERATING),
-    Transition((S.SELF_CHECK,), "found_at_rest", S.PARKED),
-    Transition((S.SELF_CHECK,), "found_turning", S.RUN_UP),
-    Transition((S.PARKED,), "may_idle", S.IDLING),
-    Transition((S.IDLING,), "must_park", S.PARKED),
-    Transition((S.IDLING,), "may_start", S.RUN_UP),
-    Transition((S.RUN_UP,), "up_to_speed", S.CONNECTING),
-    Transition((S.CONNECTING,), "online", S.GENERATING),
-    Transition((S.NORMAL_STOP,), "stopped", S.IDLING),
-    Transition((S.FAST_STOP, S.EMERGENCY_STOP), "stopped", S.FAULT),
-    Transition((S.FAULT,), "no_stop_alarm", S.PARKED),
+    Transition((*_UNSTOPPED, *AT_REST, NORMAL_STOP, FAST_STOP), "emergency_alarm", EMERGENCY_STOP),
+    Transition((*_UNSTOPPED, NORMAL_STOP), "fast_alarm", FAST_STOP),
+    Transition(_UNSTOPPED, "stop_alarm", NORMAL_STOP),
+    Transition(AT_REST, "stop_alarm", FAULT),
+    Transition(RUNNING, "hold", NORMAL_STOP),
+    Transition((SELF_CHECK,), "found_online", GENERATING),
+    Transition((SELF_CHECK,), "found_at_rest", PARKED),
+    Transition((SELF_CHECK,), "found_turning", RUN_UP),
+    Transition((PARKED,), "may_idle", IDLING),
+    Transition((IDLING,), "must_park", PARKED),
+    Transition((IDLING,), "may_start", RUN_UP),
+    Transition((RUN_UP,), "up_to_speed", CONNECTING),
+    Transition((CONNECTING,), "online", GENERATING),
+    Transition((NORMAL_STOP,), "stopped", IDLING),
+    Transition((FAST_STOP, EMERGENCY_STOP), "stopped", FAULT),
+    Transition((FAULT,), "no_stop_alarm", PARKED),
 )
-
-_EXITS = {
-    state: [
-        (Conditions._fields.index(row.condition), row.target)
-        for row in TRANSITIONS
-        if state in row.sources
-    ]
-    for state in State
-}
 
 
 @dataclass(slots=True)
 class SupervisorMemory:
-    state: State = State.SELF_CHECK
+    state: State = SELF_CHECK
     time_in_state: float = 0.0
     stop_cause: str = ""
 
 
 class Supervisor:
-    def __init__(self, events: list[Event]) -> None:
+    def __init__(self, conditions: Conditions, events: list[Event]) -> None:
         self.memory = SupervisorMemory()
-        self._events = events
+        self._conditions, self._events = conditions, events
+        self._exits = {
+            state: [
+                (getattr(conditions, row.condition), row.target)
+                for row in TRANSITIONS
+                if state in row.sources
+            ]
+            for state in State
+        }
 
-    def step(self, conditions: Conditions, cause: str, dt: float) -> State:
-        """`cause` names the present reason to stop, if there is one."""
+    def step(self, dt: float) -> State:
         memory = self.memory
         memory.time_in_state += dt
-        for index, target in _EXITS[memory.state]:
-            if conditions[index]:
-                self._enter(target, cause)
+        for holds, target in self._exits[memory.state]:
+            if holds():
+                self._enter(target, self._conditions.cause())
                 break
         return memory.state
 
@@ -115,7 +101,7 @@ class Supervisor:
         detail: dict[str, str | float | bool] = {"from": memory.state.value}
         if state in RUNNING:
             memory.stop_cause = ""
-        elif state in STOPPING or state is State.FAULT:
+        elif state in STOPPING or state is FAULT:
             if memory.state not in STOPPING:
                 memory.stop_cause = cause
             detail["cause"] = memory.stop_cause

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import isnan, nan, sqrt
 
 from controller.blocks import interpolate
-from controller.supervisor import RUNNING, State
+from controller.supervisor import GENERATING, RUNNING, State
 from controller.yaw import YawMemory
 from firmware_config.alarms import Trends
 from firmware_config.signals import Demands, Signals
@@ -20,7 +20,6 @@ FULL_POWER = 0.9
 
 @dataclass(slots=True)
 class TrendMemory:
-    latest: list[float]
     fore_aft: float = 0.0  # mean squares
     side_to_side: float = 0.0
     wind_gap: float = 0.0
@@ -33,8 +32,9 @@ class TrendMemory:
 
 class TrendWatch:
     def __init__(self, turbine: Turbine) -> None:
-        self.memory = TrendMemory(list(Trends()))
+        self.memory = TrendMemory()
         self._turbine = turbine
+        self._speed, self._power = turbine.rated_speed, turbine.rated_power
         self._scale = turbine.acceleration_scale
         self._rated_torque = turbine.rated_torque / turbine.torque_ratio
         curve, fine = turbine.gains.power_curve, turbine.gains.fine_pitch_deg
@@ -52,35 +52,34 @@ class TrendWatch:
 
     def step(
         self, raw: Signals, signals: Signals, told: Demands, state: State, yaw: YawMemory, dt: float
-    ) -> None:
+    ) -> Trends:
         """`raw` is as measured; in `signals`, second sources have filled its gaps."""
         turbine, running = self._turbine, state in RUNNING
         produced = signals.generator_torque * signals.generator_speed * turbine.generator.efficiency
         braked = told.release_brake == 0
-        trends = Trends(
+        return Trends(
             abs(yaw.error) / DEG if running else nan,
             self._yaw_slip(signals.cable_twist, told.yaw_rate, dt),
             self._heading_mismatch(raw) / DEG,
             self._chase(signals, yaw) / DEG,
             abs(signals.cable_twist) / DEG / turbine.yaw.twist_limit_deg,
-            self._wind_mismatch(signals, state is State.GENERATING, dt),
+            self._wind_mismatch(signals, state is GENERATING, dt),
             *self._vibration(signals, running, dt),
             torque_error_pu=abs(signals.generator_torque - told.torque) / self._rated_torque,
-            power_mismatch_pu=abs(signals.power - produced) / turbine.rated_power,
+            power_mismatch_pu=abs(signals.power - produced) / self._power,
             contactor_failed_open=told.close_contactor == 1 and signals.contactor_closed == 0,
             contactor_failed_closed=told.close_contactor == 0 and signals.contactor_closed == 1,
             brake_mismatch=signals.brake_applied == told.release_brake
             and signals.chain_closed == 1,
-            brake_slip_pu=abs(signals.rotor_speed) / turbine.rated_speed if braked else nan,
+            brake_slip_pu=abs(signals.rotor_speed) / self._speed if braked else nan,
             speed_backup=_one_lost(raw.rotor_speed, raw.generator_speed),
             heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
             power_backup=_one_lost(raw.power, raw.generator_torque),
         )
-        self.memory.latest = [float(value) for value in trends]
 
     def forget(self) -> None:
         """After a repair, sensors are trusted afresh."""
-        self.memory = TrendMemory(list(Trends()))
+        self.memory = TrendMemory()
 
     def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
         """A hard stop shakes any tower, so only what happens while running counts."""
@@ -116,11 +115,11 @@ class TrendWatch:
         """The power curve read backwards gives the wind that the rotor is working in."""
         turbine, memory = self._turbine, self.memory
         pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
-        fast = signals.rotor_speed > UP_TO_SPEED * turbine.rated_speed
+        fast = signals.rotor_speed > UP_TO_SPEED * self._speed
         implied = nan
         if generating and pitch < self._fine + DEG and not isnan(signals.power):
             implied = interpolate(signals.power, *self._by_power)
-        elif generating and fast and signals.power > FULL_POWER * turbine.rated_power:
+        elif generating and fast and signals.power > FULL_POWER * self._power:
             implied = interpolate(pitch, *self._by_pitch) if not isnan(pitch) else nan
         # The curve ends at cut-out; beyond it the storm limits take over.
         gap = min(signals.wind_speed, turbine.rating.cut_out_mps) - implied

@@ -31,10 +31,12 @@ CACHE = _cache_folder()
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, and keep the result on disk."""
+    """Compile on first use, and keep the result. Kernels allocate nothing: no reference counts."""
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy", forceinline=True)(function))
+        return cast(
+            F, numba.njit(cache=True, error_model="numpy", forceinline=True, _nrt=False)(function)
+        )
     finally:
         numba.config.CACHE_DIR = before
 

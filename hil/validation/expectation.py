@@ -1,6 +1,6 @@
 """One expectation of a scenario: its keys, and how it is judged."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import groupby
 from math import inf
@@ -14,7 +14,7 @@ from firmware_config.schema import NotNegative, Positive, Table
 from hil.plant.jit import Array
 from hil.validation.record import FLAGS, PLANT_STATES, SIGNALS, Record
 
-STATISTICS = {
+STATISTICS: dict[str, Callable[[Array], float]] = {
     "mean": np.mean,
     "min": np.min,
     "max": np.max,

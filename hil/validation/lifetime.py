@@ -20,7 +20,7 @@ def weibull_shares(winds: Sequence[float], mean: float, shape: float) -> list[fl
 def lifetime_load(
     loads: Mapping[float, Sequence[float]], exponent: int, mean: float, shape: float
 ) -> float:
-    """The 1 Hz damage-equivalent load of a whole life, from each seed's at each of two or more winds."""
+    """A whole life's 1 Hz equivalent load, from each seed's at each of two or more winds."""
     winds = sorted(loads)
     damage = [fmean(load**exponent for load in loads[wind]) for wind in winds]
     shares = weibull_shares(winds, mean, shape)

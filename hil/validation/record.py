@@ -1,4 +1,4 @@
-"""The plant's record of a case, and all that is read from it alone: its state, and who stopped it."""
+"""The plant's record of a case, and what is read from it alone: its state, who stopped it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

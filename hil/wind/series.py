@@ -43,9 +43,7 @@ def from_readings(
         raise InputError(f"{path}: holds no wind speed")
     notes = list(notes)
     if not known_direction.any():
-        notes.append(
-            "it holds no wind_dir_deg or other direction that is read, so the wind is from the north"
-        )
+        notes.append("no direction (wind_dir_deg) was found, so the wind is from the north")
         directions, known_direction = np.zeros_like(times), np.ones_like(known_speed)
     if gaps := np.count_nonzero(~(known_speed & known_direction)):
         notes.append(f"{gaps} of {len(times)} rows lack a speed or direction, and are interpolated")

@@ -55,7 +55,7 @@ def extreme_loads(
     rows: Sequence[Row],
 ) -> list[tuple[str, str, tuple[float, Case], tuple[float, Case]]]:
     """For each turbine and quantity: the lowest and highest value, and the case that gave each."""
-    found = defaultdict(list)
+    found: dict[tuple[str, str], list[tuple[float, Case]]] = defaultdict(list)
     for case, outcome in rows:
         for name in EXTREMES if outcome.extremes else ():
             found[case.setup.turbine.name, name] += [(v, case) for v in outcome.extremes[name]]
@@ -66,7 +66,7 @@ def extreme_loads(
 
 
 def lifetime_loads(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """One entry for each scenario and turbine that asks for it and ran at two or more mean winds."""
+    """An entry for each scenario and turbine that asks for it and ran at two or more winds."""
     groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for case, outcome in rows:
         if case.scenario.lifetime and not isinstance(case.setup.site.bench.wind, str):
