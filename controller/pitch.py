@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.blocks import PI, clamp, interpolate
+from controller.blocks import PI, interpolate
 from firmware_config.setup import Setup
 from firmware_config.units import DEG
 

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from drivers.ports import free_port
 from firmware_config.writing import to_toml
 from hil.turbines.openfast import import_deck
-from tests.support import Process, accepts, wait_for
+from tests.support import PATIENCE_S, Process, accepts, wait_for
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
@@ -74,6 +75,16 @@ def start(tmp_path):
     for process in started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def subscribe(program):
+    def first_message(port, leaf):
+        command = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(port), "-C", "1"]
+        command += ["-t", f"windhil/wt01/{leaf}"]
+        return json.loads(subprocess.check_output(command, timeout=PATIENCE_S))
+
+    return first_message
 
 
 @pytest.fixture

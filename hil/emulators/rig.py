@@ -104,7 +104,7 @@ class Rig(AsyncExitStack):
             if outcome not in ("lost", "restarting"):
                 sent = damaged(frame, 8) if outcome == "corrupt" else frame
                 on_the_way.append((time.monotonic() + delay, sent))
-            while on_the_way and on_the_way[0][0] <= time.monotonic():
+            while on_the_way and (on_the_way[0][0] <= time.monotonic() or not delay):
                 line.send(on_the_way.popleft()[1])
             await asyncio.sleep(max(device.entry.period_s, FASTEST_STREAM_S))
 

@@ -170,3 +170,40 @@ def test_a_stop_keeps_its_first_cause():
     result = play(sim, lambda at: round(at.time_s, 1) == 2 and sim.controller.command(Command.STOP))
     assert result.states == ["generating", "normal_stop", "fast_stop", "fault"]
     assert result.causes == ["operator"] * 3
+
+
+def test_a_short_stall_of_the_host_upsets_nothing():
+    sim = simulation(wind=16, start="running", **STEADY)
+    plant, controller, pitches = sim.plant, sim.controller, []
+    for tick in range(1500):
+        now = plant.measurements()
+        if tick == 280:  # the first tick after the stall sees only old values
+            now = now._replace(ages=now.ages._make([0.6] * len(now.ages)))
+        if not 250 <= tick < 280:
+            plant.command(controller.step(now))
+        plant.step()
+        pitches.append(plant.sample().pitch_deg)
+    assert np.ptp(pitches) < 0.5
+
+
+def test_a_rotor_found_turning_above_cut_out_is_not_put_on_line():
+    sim = simulation(wind=28, start="running", duration_s=60, **STEADY)
+    sim.plant.start_at(1.2, 40 * DEG, 0.0)
+    result = play(sim)
+    assert (result.power_kw.max(), result.causes) == (0, ["storm"])
+
+
+@pytest.mark.parametrize(
+    ("signal", "warning"),
+    [
+        ("generator_rpm", "speed_backup"),
+        ("nacelle_deg", "heading_backup"),
+        ("cable_twist_deg", "heading_backup"),
+        ("gen_torque_knm", "power_backup"),
+    ],
+)
+def test_on_a_second_source_it_starts_yaws_and_generates_with_a_warning(signal, warning):
+    events = [{"kind": "sensor_missing", "signal": signal, "start_s": 0.5}]
+    result = run(wind=14, duration_s=100, events=events, **STEADY)
+    assert (result.states, result.alarms) == (START, [warning])
+    assert abs(result.yaw_error_deg[-1]) < 3

@@ -110,3 +110,36 @@ async def test_the_pacer_counts_the_ticks_that_a_stall_cost():
     ended = await pacer.wait()
     assert 10 <= pacer.figures()["missed_deadlines"] <= (ended - began) / 0.01
     assert pacer.figures()["ticks"] == 2
+
+
+@pytest.mark.parametrize("device", ["converter", "yaw", "wind"])
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        ("link_silence", {}),
+        ("link_loss", {"size": 1}),
+        ("link_corrupt", {"size": 1}),
+        ("link_exception", {}),
+        ("link_restart", {}),
+        ("link_delay", {"size": 60}),
+    ],
+)
+async def test_link_faults_happen_on_the_wire_and_pass(tmp_path, device, kind, keys):
+    event = {"kind": kind, "device": device, "start_s": 0, "end_s": 0.1, **keys}
+    quick = {name: {"timeout_s": 0.5} for name in ("converter", "yaw")}
+    setup = load_setup(wired_site(tmp_path, bench={"events": [event]}, buses=quick)[0])
+    plant, board = Plant(setup, load_wind(setup)), Board()
+    signal = {"converter": "rotor_speed", "yaw": "nacelle", "wind": "wind_speed"}[device]
+    if (device, kind) == ("wind", "link_exception"):
+        signal = None  # a stream has no exceptions to send
+    links = [link.run() for link in build_links(setup, board)]
+    async with Rig(setup, plant), running(ticks(board), *links):
+        await until(lambda: not isnan(values(board).pitch1))
+        if device == "wind":
+            await asyncio.sleep(0.6)
+        else:
+            await until(lambda: device in board.link_faults)
+        assert signal is None or isnan(getattr(values(board), signal))
+        for _ in range(6):
+            plant.step()
+        await until(lambda: not isnan(sum(values(board))))

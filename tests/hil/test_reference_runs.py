@@ -51,8 +51,23 @@ def test_the_stored_power_curve_is_openfasts(shared, nrel):
     assert ours == pytest.approx([float(row["elec_power_kW"]) for row in rows[:3]], rel=0.01)
 
 
-@pytest.mark.parametrize("piece", [1, 500, 10_000])
-def test_damage_equivalent_loads_are_the_published_ones(shared, piece):
+def test_every_published_damage_equivalent_load_is_reproduced(shared):
+    columns = {"tower": "tower_base_fa_kNm", "flap": "root_flap1_kNm", "lss": "lss_torque_kNm"}
+    errors = []
+    for row in read_rows(shared / "openfast/metrics.csv"):
+        series = read_columns(shared / f"openfast/{row['set']}/{row['case']}.csv")[1000:]
+        for short, column in columns.items():
+            fatigue = Fatigue([4, 10])
+            fatigue.add(series[column].tolist())
+            for m in (4, 10):
+                load = fatigue.equivalent_load(m, float(row["t_end_s"]) - 100)
+                errors.append(load / float(row[f"{short}_del_m{m}_kNm"]) - 1)
+    assert len(errors) == 32 * 6
+    assert np.abs(errors).max() < 1e-4
+
+
+@pytest.mark.parametrize("piece", [1, 500])
+def test_counting_in_pieces_changes_nothing(shared, piece):
     loads = read_columns(shared / "openfast/rosco/turb_18.csv")["tower_base_fa_kNm"][1000:]
     rows = read_rows(shared / "openfast/metrics.csv")
     (row,) = (each for each in rows if (each["set"], each["case"]) == ("rosco", "turb_18"))

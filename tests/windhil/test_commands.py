@@ -7,6 +7,8 @@ import pytest
 import windhil
 from firmware_config.schema import DATA
 from tests.support import PATIENCE_S, cli, read_columns, refused, wait_for, wind_file
+from windhil.job import prepare
+from windhil.simulated import run_simulated
 
 COLUMNS = (
     "time_s,wind_mps,wind_dir_deg,nacelle_deg,yaw_error_deg,rotor_rpm,pitch_deg,gen_torque_knm,"
@@ -79,6 +81,18 @@ def test_bad_input_exits_2_with_its_cause(tmp_path, arguments, words):
     (tmp_path / "cut.fst").write_text("--- OpenFAST ---\nA title\nTrue Echo - Echo input\n 60 TM")
     wind_file(tmp_path, (0, 5, 0), (9, 5, 0), (8, 5, 0))
     refused(cli(*arguments.split(), cwd=tmp_path), *words)
+
+
+def test_json_is_one_object_even_when_the_command_line_is_wrong():
+    result = cli("sim", "--duration", "long", "--json")
+    assert (result.returncode, list(json.loads(result.stdout))) == (2, ["error"])
+
+
+def test_two_runs_cannot_share_a_new_folder(tmp_path):
+    first, second = (prepare(None, out=tmp_path, duration_s=1) for _ in range(2))
+    run_simulated(first)
+    with pytest.raises(windhil.InputError, match="another run"):
+        run_simulated(second)
 
 
 def test_import_then_cp(shared, tmp_path):

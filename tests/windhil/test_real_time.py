@@ -28,16 +28,6 @@ def mbpoll(program):
     return read
 
 
-@pytest.fixture
-def subscribe(program):
-    def first_message(port, leaf):
-        command = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(port), "-C", "1"]
-        command += ["-t", f"windhil/wt01/{leaf}"]
-        return json.loads(subprocess.check_output(command, timeout=PATIENCE_S))
-
-    return first_message
-
-
 def pitch_of(mbpoll, site):
     return (
         mbpoll("-p", site["buses"]["pitch"]["port"], "-a", 2, "-t", 3, "-r", 0, "127.0.0.1") / 100
