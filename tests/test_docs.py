@@ -2,12 +2,17 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from controller.supervisor import TRANSITIONS
+from firmware_config.events import KINDS
 from firmware_config.setup import load_setup
+from hil.plant.machine import Detail
+from hil.validation.record import DERIVED
 from tests.support import cli
 
 ROOT = Path(__file__).parents[1]
@@ -39,3 +44,22 @@ def test_the_site_examples_load_and_differ_from_the_default(tmp_path):
     for example in blocks("docs/site-file.md", "toml"):
         (tmp_path / "site.toml").write_text(example)
         assert load_setup(tmp_path).fingerprint() != load_setup().fingerprint()
+
+
+def test_the_scenario_examples_pass(tmp_path):
+    for number, example in enumerate(blocks("docs/scenarios.md", "toml")):
+        (tmp_path / f"{number}.toml").write_text(example)
+    assert "10 pass." in cli("validate", ".", cwd=tmp_path).stdout
+
+
+def test_the_pytest_example_passes(tmp_path):
+    (tmp_path / "test_mine.py").write_text(blocks("docs/validation.md", "python")[0])
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, text=True
+    )
+    assert "2 passed" in printed
+
+
+def test_every_kind_of_event_and_every_signal_is_documented():
+    text = (ROOT / "docs/scenarios.md").read_text()
+    assert [name for name in (*KINDS, *Detail._fields, *DERIVED) if f"`{name}`" not in text] == []

@@ -87,7 +87,7 @@ def _page(rows: Sequence[Row], results: dict[str, Any]) -> str:
         lstrip_blocks=True,
     )
     templates.filters["figure"] = lambda value: (
-        f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 5) + 0:.4g}"
     )
     libraries = {name: version(name) for name in ("numpy", "numba", "pymodbus")}
     return templates.get_template("report.html").render(
