@@ -2,9 +2,15 @@
 
 import errno
 import socket
+from contextlib import suppress
 from ipaddress import ip_address
+from random import SystemRandom
 
 from firmware_config.errors import InputError
+
+# Below the range that the system hands to outgoing connections, which could take a port of
+# ours between its choosing and its opening.
+SPARE_PORTS = range(10_000, 32_000)
 
 
 def is_loopback(host: str) -> bool:
@@ -26,15 +32,15 @@ def check_free(host: str, port: int, owner: str) -> None:
         ) from None
 
 
-def free_port(preferred: int = 0) -> int:
-    """The preferred loopback port if it is free, or else any that is."""
-    try:
-        return _bind("127.0.0.1", preferred)
-    except OSError:
-        return _bind("127.0.0.1", 0)
+def free_port(preferred: int | None = None) -> int:
+    """The preferred loopback port if it is free, or else another that is."""
+    for port in [*filter(None, [preferred]), *SystemRandom().sample(SPARE_PORTS, 100)]:
+        with suppress(OSError):
+            _bind("127.0.0.1", port)
+            return port
+    raise InputError("no loopback port is free")
 
 
-def _bind(host: str, port: int) -> int:
+def _bind(host: str, port: int) -> None:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    with socket.create_server((host, port), family=family) as server:
-        return int(server.getsockname()[1])
+    socket.create_server((host, port), family=family).close()

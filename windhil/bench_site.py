@@ -23,14 +23,14 @@ def write_bench_site(
         elif own_site:
             _check_ours(bus["host"], bus["port"], f"buses.{name}")
         else:
-            bus["host"], bus["port"] = LOOPBACK, free_port(bus["port"] if usual_ports else 0)
+            bus["host"], bus["port"] = LOOPBACK, free_port(bus["port"] if usual_ports else None)
     mqtt = data["mqtt"]
     if broker is not None:
         mqtt["host"], mqtt["port"] = _host_and_port(broker)
     elif own_site:
         _check_ours(mqtt["host"], mqtt["port"], "mqtt (to use a running broker, give --mqtt)")
     else:
-        mqtt["host"], mqtt["port"] = LOOPBACK, free_port(mqtt["port"] if usual_ports else 0)
+        mqtt["host"], mqtt["port"] = LOOPBACK, free_port(mqtt["port"] if usual_ports else None)
     data["state_file"] = str(folder / "state.toml")  # the bench must not touch a real latch
     data["turbine"] = str(folder / "turbine.toml")
     site = validate(Site, data, "options")
