@@ -16,7 +16,15 @@ from controller.monitor import Monitor
 from controller.relay import Relay
 from controller.situation import EMERGENCY, Situation
 from controller.sources import Sources
-from controller.supervisor import AT_REST, EMERGENCY_STOP, PARKED, SELF_CHECK, State, Supervisor
+from controller.supervisor import (
+    AT_REST,
+    EMERGENCY_STOP,
+    FAULT,
+    PARKED,
+    SELF_CHECK,
+    State,
+    Supervisor,
+)
 from controller.trends import TrendWatch
 from controller.weather import Weather
 from controller.yaw import Yaw
@@ -82,7 +90,6 @@ class Controller:
         self._events.append(Event("command", command.value))
         if command is Command.RESET:
             self.memory.resetting_for = RESET_S
-            self.trends.forget()
         else:
             self.situation.memory.operator_stop = command is Command.STOP
 
@@ -132,7 +139,9 @@ class Controller:
         trends = self.trends.step(self.measured, signals, memory.told, state, self.yaw.memory, dt)
         self.alarms.watch_trends(trends)
         may_track = not (self.alarms.bars_yaw or self.relay.memory.tripped_by)
-        memory.yaw_rate = self.yaw.step(signals, may_track, may_track and state is PARKED, dt)
+        memory.yaw_rate = self.yaw.step(
+            signals, may_track, may_track and state in (PARKED, FAULT), dt
+        )
 
     def _watch(self, signals: Signals, gap: float, dt: float) -> bool:
         """Run the relay and the alarms. True if every device has answered."""

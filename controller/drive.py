@@ -108,6 +108,8 @@ class Drive:
         if isnan(signals.generator_speed) or signals.contactor_closed == 0 or not memory.connected:
             memory.connected = False
             return pitch, self.torque.memory.hold(0.0)
+        # A speed that reads high must not keep torque on a rotor that has stopped.
+        speed = min(speed, signals.rotor_speed + SPEED_TOLERANCE * self._top)
         torque, _ = self.torque.step(speed, pitch, memory.power_pu, dt)
         memory.connected = torque > 0
         return pitch, torque

@@ -13,7 +13,7 @@ from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import DEG, RPM
 
-HOLDS = ("operator", "storm", "cable_twist", "low_wind", "run_up_timeout")
+HOLDS = ("operator", "storm", "cable_twist", "low_wind", "underspeed", "run_up_timeout")
 SLOW_PU = 0.2  # below this share of rated speed the rotor counts as stopped, and may be braked
 STALLED = 0.85  # below this share of the least speed there is nothing to generate
 FEATHERED_WITHIN = 5 * DEG
@@ -54,8 +54,10 @@ class Situation:
             return "storm"
         if self._yaw.memory.unwinding:
             return "cable_twist"
-        if weather.too_light or (state is GENERATING and self._speed < STALLED * self._least):
+        if weather.too_light:
             return "low_wind"
+        if state is GENERATING and self._speed < STALLED * self._least:
+            return "underspeed"
         if state is RUN_UP and self._now.time_in_state > self._control.run_up_timeout_s:
             return "run_up_timeout"
         return ""
@@ -111,6 +113,8 @@ class Situation:
     def stopped(self) -> bool:
         """A blade may be stuck; and with no speed to watch, there is nothing to wait for."""
         signals = self._signals
-        feathered = max(signals.pitch1, signals.pitch2, signals.pitch3) >= self._feathered
+        blades = (signals.pitch1, signals.pitch2, signals.pitch3)
+        feathered = any(pitch >= self._feathered for pitch in blades)
+        slow = min(abs(self._speed), abs(signals.rotor_speed)) < self._slow
         late = self._now.time_in_state >= self._control.stop_timeout_s
-        return (feathered and abs(self._speed) < self._slow) or isnan(signals.rotor_speed) or late
+        return (feathered and slow) or isnan(signals.rotor_speed) or late

@@ -9,13 +9,14 @@ from controller.yaw import YawMemory
 from firmware_config.alarms import Trends
 from firmware_config.signals import Demands, Signals
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG, KILO, wrap
+from firmware_config.units import DEG, KILO, RPM, wrap
 
 VIBRATION_S = 5.0  # averaging times
 WIND_S = 30.0
 SLIP_FORGOTTEN_S = 30.0
 UP_TO_SPEED = 0.9  # above this share of top speed, pitch tells the wind
 FULL_POWER = 0.9
+AMPLE_WIND = 2.5  # times cut-in
 
 
 @dataclass(slots=True)
@@ -23,6 +24,8 @@ class TrendMemory:
     fore_aft: float = 0.0  # mean squares
     side_to_side: float = 0.0
     wind_gap: float = 0.0
+    rotor_wind: float = 0.0
+    slow_for: float = 0.0
     twist: float = nan
     slip: float = 0.0
     north: float = nan  # the heading at which the cable hangs straight
@@ -48,6 +51,11 @@ class TrendWatch:
             [a * DEG for w, _, a in rows if w >= rated],
             [w for w, *_ in rows if w >= rated],
         ]
+        pitches, winds = self._by_pitch
+        if len(winds) > 1:  # the curve ends at cut-out; carry its last slope on to twice that
+            slope = (pitches[-1] - pitches[-2]) / (winds[-1] - winds[-2])
+            pitches.append(pitches[-1] + max(slope, 1e-6) * winds[-1])
+            winds.append(2 * winds[-1])
         self._fine = fine * DEG
 
     def step(
@@ -63,8 +71,9 @@ class TrendWatch:
             self._heading_mismatch(raw) / DEG,
             self._chase(signals, yaw) / DEG,
             abs(signals.cable_twist) / DEG / turbine.yaw.twist_limit_deg,
-            self._wind_mismatch(signals, state is GENERATING, dt),
+            *self._wind_by_rotor(signals, state is GENERATING, dt),
             *self._vibration(signals, running, dt),
+            slow_in_wind_s=self._slow_in_wind(signals, running, dt),
             torque_error_pu=abs(signals.generator_torque - told.torque) / self._rated_torque,
             power_mismatch_pu=abs(signals.power - produced) / self._power,
             contactor_failed_open=told.close_contactor == 1 and signals.contactor_closed == 0,
@@ -76,10 +85,6 @@ class TrendWatch:
             heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
             power_backup=_one_lost(raw.power, raw.generator_torque),
         )
-
-    def forget(self) -> None:
-        """After a repair, sensors are trusted afresh."""
-        self.memory = TrendMemory()
 
     def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
         """A hard stop shakes any tower, so only what happens while running counts."""
@@ -111,8 +116,11 @@ class TrendWatch:
             memory.chase_twist, memory.chase_error = signals.cable_twist, vane
         return abs(signals.cable_twist - memory.chase_twist)
 
-    def _wind_mismatch(self, signals: Signals, generating: bool, dt: float) -> float:
-        """The power curve read backwards gives the wind that the rotor is working in."""
+    def _wind_by_rotor(self, signals: Signals, generating: bool, dt: float) -> tuple[float, float]:
+        """The power curve read backwards gives the wind that the rotor is working in.
+
+        Returns how far the anemometer is from that, and that wind itself.
+        """
         turbine, memory = self._turbine, self.memory
         pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
         fast = signals.rotor_speed > UP_TO_SPEED * self._speed
@@ -121,10 +129,19 @@ class TrendWatch:
             implied = interpolate(signals.power, *self._by_power)
         elif generating and fast and signals.power > FULL_POWER * self._power:
             implied = interpolate(pitch, *self._by_pitch) if not isnan(pitch) else nan
-        # The curve ends at cut-out; beyond it the storm limits take over.
-        gap = min(signals.wind_speed, turbine.rating.cut_out_mps) - implied
-        memory.wind_gap += ((0.0 if isnan(gap) else gap) - memory.wind_gap) * dt / (WIND_S + dt)
-        return abs(memory.wind_gap) / turbine.rating.cut_out_mps
+        share, gap = dt / (WIND_S + dt), signals.wind_speed - implied
+        memory.wind_gap += share * ((0.0 if isnan(gap) else gap) - memory.wind_gap)
+        memory.rotor_wind += share * ((0.0 if isnan(implied) else implied) - memory.rotor_wind)
+        cut_out = turbine.rating.cut_out_mps
+        return abs(memory.wind_gap) / cut_out, memory.rotor_wind / cut_out
+
+    def _slow_in_wind(self, signals: Signals, running: bool, dt: float) -> float:
+        memory, rating = self.memory, self._turbine.rating
+        if not running or signals.rotor_speed >= rating.min_rotor_rpm * RPM:
+            memory.slow_for = 0.0
+        elif signals.wind_speed > AMPLE_WIND * rating.cut_in_mps:
+            memory.slow_for += dt
+        return memory.slow_for
 
 
 def _one_lost(first: float, second: float) -> bool:

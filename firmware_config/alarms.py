@@ -44,8 +44,10 @@ class Trends(NamedTuple):
     chase_deg: float = nan  # how far the nacelle has turned with no change at the vane
     twist_pu: float = nan  # share of the twist limit
     wind_mismatch_pu: float = nan  # anemometer against the rotor's own work; share of cut-out
+    rotor_wind_pu: float = nan  # the wind that this work implies; share of cut-out
     fore_aft_pu: float = nan  # root mean square while running; share of the acceleration scale
     side_to_side_pu: float = nan
+    slow_in_wind_s: float = nan  # time below the least speed, trying to run in ample wind
     torque_error_pu: float = nan
     power_mismatch_pu: float = nan  # measured power against torque times speed
     contactor_failed_open: float = nan

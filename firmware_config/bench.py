@@ -1,8 +1,8 @@
 """The `[bench]` table of a site file: the simulated world around the turbine."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from firmware_config.events import BenchEvent
 from firmware_config.schema import Positive, Table
@@ -28,6 +28,14 @@ class Bench(Table):
     wander_deg: Annotated[float, Field(ge=0, le=180)]
     shear_exponent: Annotated[float, Field(ge=-0.5, le=1)]
     events: Annotated[list[BenchEvent], Field(max_length=1000, default_factory=list)]
+
+    @model_validator(mode="after")
+    def _someone_listens(self) -> Self:
+        kills = [event for event in self.events if event.kind == "controller_kill"]
+        for event in self.events:
+            if event.kind.startswith("operator") and any(k.is_active(event.start_s) for k in kills):
+                raise ValueError(f"{event.label} comes while the controller is dead; move it")
+        return self
 
     @field_validator("wind", mode="before")
     @classmethod

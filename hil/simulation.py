@@ -58,8 +58,8 @@ class Simulation:
             latches, self.controller = self.controller.latches(), Controller(self._setup)
             self.controller.restore_latches(latches)
         if action in ("kill", "launch"):
-            self._alive = action == "launch"
+            self._alive, self._awake = action == "launch", True
         elif action in ("freeze", "thaw"):
             self._awake = action == "thaw"
-        elif self._alive:
+        else:
             self.controller.command(Command(action))

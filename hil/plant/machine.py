@@ -60,7 +60,7 @@ class Detail(NamedTuple):
     pitch1_deg: float
     pitch2_deg: float
     pitch3_deg: float
-    pitch_demand_deg: float  # the least that any drive has been sent
+    pitch_demand_deg: float  # the most that any drive has been sent
     cable_twist_deg: float
     tower_fa_mps2: float
     tower_ss_mps2: float
@@ -155,7 +155,7 @@ def _sample(machine: Machine) -> Sample:
 def _detail(machine: Machine, truth: Signals) -> Detail:
     orders, pitches = machine.orders, machine.rotor.pitches
     last = machine.rotor.geometry.blades - 1
-    sent = min(orders.values[PITCH1], orders.values[PITCH1 + 1], orders.values[PITCH1 + last])
+    sent = max(orders.values[PITCH1], orders.values[PITCH1 + 1], orders.values[PITCH1 + last])
     silence = max(orders.ages[PITCH1], orders.ages[PITCH1 + 1], orders.ages[PITCH1 + last])
     return Detail(
         pitch1_deg=truth.pitch1 / DEG,

@@ -29,6 +29,7 @@ class Channel:
     drifted: float
     extra_noise: float
     spike: float
+    spike_due: int
 
 
 class Sampler:
@@ -109,7 +110,8 @@ def step_sensors(sensors: Sensors, truth: Array, dt: float) -> None:
         elif not (channel.frozen and sampler.step):
             delayed = history[(sampler.step - channel.delay_steps) % depth, index]
             error = channel.offset + channel.drifted
-            if sampler.step % round(SPIKE_PERIOD_S / dt) < channel.period_steps:
+            if channel.spike and sampler.step >= channel.spike_due:
+                channel.spike_due = sampler.step + round(SPIKE_PERIOD_S / dt)
                 error += channel.spike
             # An error pushes a flag towards its other state.
             error = abs(error) * (1 - 2 * delayed) if channel.flag else error

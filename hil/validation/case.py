@@ -16,7 +16,7 @@ from hil.validation.sweep import expand
 from hil.wind.series import WindSeries
 from hil.wind.source import base_wind
 
-_NAMED_WIND = re.compile(r"([a-z_0-9]+)\s*(?:([-+*])\s*(\d+(?:\.\d*)?))?")
+_NAMED_WIND = re.compile(r"([a-z][a-z_0-9]*)\s*(?:([-+*])\s*(\d+(?:\.\d*)?))?")
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class _Builder:
 
     def __init__(self, path: Path, context: Context) -> None:
         self._path, self._context = path, context
+        events = load_setup(context.site).site.bench.events
+        self._standing_events = [event.model_dump() for event in events]
         self._turbines: dict[str, Turbine] = {}
         self._winds: dict[str, WindSeries] = {}
 
@@ -81,6 +83,7 @@ class _Builder:
             wind, category = CLASSES[scenario.iec_class.upper()]
             bench["reference_wind_mps"] = REFERENCE_WINDS[wind]
             bench["reference_turbulence"] = TURBULENCE[category]
+        bench["events"] = [*self._standing_events, *bench["events"]]
         changes = overlay(scenario.site, {"bench": bench})
         if turbine := self._context.turbine or self._beside(scenario.turbine):
             changes["turbine"] = turbine
@@ -96,8 +99,8 @@ class _Builder:
         return str(self._path.parent.absolute() / name) if name and Path(name).suffix else name
 
     def _wind(self, wind: float | str, setup: Setup) -> float | str:
-        if not isinstance(wind, str):
-            return wind
+        if not isinstance(wind, str) or re.fullmatch(r"[0-9]+(\.[0-9]*)?", wind):
+            return float(wind)
         if (match := _NAMED_WIND.fullmatch(wind.strip().lower())) is None:
             return str(self._path.parent.absolute() / wind)
         turbine, reference = setup.turbine, setup.site.bench.reference_wind_mps

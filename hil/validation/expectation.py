@@ -29,7 +29,7 @@ FORMS = (*OF_A_SIGNAL, "states", "stopped_by", *OF_THE_CONTROLLER)
 
 @dataclass(frozen=True)
 class Check:
-    """An expectation's verdict. A margin below zero is a failure, in the unit of `margin_of`."""
+    """An expectation's verdict. The margin is in the unit of `margin_of`, and negative outside."""
 
     text: str
     passed: bool
@@ -147,17 +147,18 @@ class Expectation(Table):
         if self.form in STATISTICS:
             value = float(STATISTICS[self.form](values))
             margin = min(value - low, high - value)
-            return Check(text, margin >= 0, f"{value:.5g}", margin, signal)
+            return Check(text, margin > 0, f"{value:.5g}", margin, signal)
         depth = np.minimum(values - low, high - values)  # how far inside the limits
         if self.form == "reach":
-            if not (depth >= 0).any():
+            if not (depth > 0).any():
                 return Check(text, False, f"no nearer than {values[depth.argmax()]:.5g}")
-            time = float(times[(depth >= 0).argmax()])
+            time = float(times[(depth > 0).argmax()])
             return Check(text, True, f"after {time - begin:.1f} s", float(times[-1]) - time, "s")
         margins = depth if self.form == "always" else -depth
         worst = margins.argmin()
         found = f"{values[worst]:.5g} at {times[worst]:.1f} s"
-        return Check(text, bool(margins[worst] >= 0), found, float(margins[worst]), signal)
+        passed = margins[worst] > 0 if self.form == "always" else margins[worst] >= 0
+        return Check(text, bool(passed), found, float(margins[worst]), signal)
 
     def _judge_whole(self, record: Record) -> tuple[bool, str]:
         if self.states:

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from controller.events import Event
 from firmware_config.turbine import Turbine
+from firmware_config.units import KILO
 from hil.plant.jit import Array
 from hil.plant.machine import Detail, Sample
+from hil.plant.model import SAMPLE_RATE_HZ
 
 DERIVED = (
     "rotor_pu",
@@ -35,6 +37,7 @@ PLANT_STATES = ("parked", "idling", "run_up", "generating", "stopping")
 # What the bench means by a safe stop, and by safe running. The controller knows none of these.
 STOPPED_BELOW_PU = 0.25
 FEATHERED_WITHIN_DEG = 5
+STORM_PU = 1.4  # of cut-out, as a mean over a minute
 RUNNING_LIMITS = {
     "rotor_pu": 1.12,
     "power_pu": 1.12,
@@ -75,11 +78,21 @@ def make_record(
     feathered = turbine.pitch.feather_deg - FEATHERED_WITHIN_DEG
     # One blade may have failed; the others must do.
     stopped = (blades[1] >= feathered) & (columns["rotor_pu"] < STOPPED_BELOW_PU)
-    stopped &= columns["power_pu"] < 0.001
+    stopped &= (
+        columns["gen_torque_knm"] * KILO < 0.001 * turbine.rated_torque / turbine.torque_ratio
+    )
     within = np.all([columns[name] <= most for name, most in RUNNING_LIMITS.items()], axis=0)
+    within &= _last_minute(columns["wind_mps"]) <= STORM_PU * turbine.rating.cut_out_mps
     columns |= {"stopped": stopped * 1.0, "safe": (stopped | within) * 1.0}
     states = _states(columns)
-    return Record(time, columns, states, _stopped_by(columns, feathered), events)
+    return Record(time, columns, states, _stopped_by(columns, blades[1], feathered), events)
+
+
+def _last_minute(values: Array) -> Array:
+    """The mean up to each sample, with nothing before the start."""
+    count = 60 * SAMPLE_RATE_HZ
+    sums = np.concatenate([np.zeros(count), np.cumsum(values)])
+    return np.asarray((sums[count:] - sums[:-count]) / count)
 
 
 def _states(columns: dict[str, Array]) -> NDArray[np.str_]:
@@ -93,21 +106,20 @@ def _states(columns: dict[str, Array]) -> NDArray[np.str_]:
     return np.array(states)
 
 
-def _stopped_by(columns: dict[str, Array], feathered: float) -> str:
-    """Whichever first sent the blades to feather, in the first stop of the run."""
-    stops = np.flatnonzero(np.diff(columns["stopped"]) > 0)
-    if not stops.size:
-        return "nothing"
-    ordered = columns["pitch_demand_deg"] >= feathered
+def _stopped_by(columns: dict[str, Array], pitch: Array, feathered: float) -> str:
+    """Who acted first in the first sweep of the blades to feather, or in one still under way."""
+    arrivals = np.flatnonzero(np.diff((pitch >= feathered) * 1) > 0)
+    end = begin = int(arrivals[0]) + 1 if arrivals.size else len(pitch) - 1
+    while begin > 0 and pitch[begin - 1] < pitch[begin]:
+        begin -= 1
     claims = {  # in a tie the hardware was first: the controller has only seen it act
         "chain": columns["chain_tripped"] == 1,
         "watchdog": columns["watchdog_tripped"] == 1,
-        "controller": ordered,
+        "controller": columns["pitch_demand_deg"] >= feathered,
     }
-    end, since = stops[0] + 1, {}
-    for name, acting in claims.items():
-        # A watchdog can feather the blades and be fed again before the rotor has stopped.
-        began = np.flatnonzero(np.diff(acting[: end + 1] * 1) > 0)
-        if began.size and (acting[end] or name == "watchdog"):
-            since[name] = began[-1]
+    since = {
+        name: acting[begin : end + 1].argmax()
+        for name, acting in claims.items()
+        if begin < end and acting[begin : end + 1].any()
+    }
     return min(since, key=since.__getitem__, default="nothing")

@@ -65,6 +65,11 @@ class Scenario(Table):
             raise ValueError(f"iec_class: use one of {', '.join(CLASSES)}")
         if all(each.form in OF_THE_CONTROLLER for each in self.expect):
             raise ValueError("expect: the controller's word is no verdict; add one on the plant")
+        bench = self.site.get("bench", {})
+        if not isinstance(bench, dict):
+            raise ValueError("site.bench should be a table")
+        if own := sorted(bench.keys() & type(self).model_fields.keys()):
+            raise ValueError(f"site.bench.{own[0]}: a scenario sets {own[0]} at its top level")
         if self.lifetime and self.events:
             raise ValueError("lifetime: it is for normal production, so remove the events")
         return self

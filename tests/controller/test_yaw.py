@@ -47,3 +47,10 @@ def test_it_turns_round_before_it_starts():
     result = run(wind=8, start_yaw_error_deg=179, duration_s=320)
     assert abs(result.yaw_error_deg[result.state == "run_up"]).mean() < 20
     assert result.state[-1] == "generating"
+
+
+def test_a_cable_twisted_past_its_limit_is_unwound_once_the_drive_is_sound():
+    runaway = {"kind": "yaw_runaway", "size": 20, "start_s": 5, "end_s": 61}
+    sim = simulation(wind=10, start="running", duration_s=700, events=[runaway])
+    assert "cable_overtwist" in play(sim).alarms
+    assert np.degrees(sim.plant.machine.actuators.yaw.twist) < 600

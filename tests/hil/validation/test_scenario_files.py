@@ -49,6 +49,13 @@ def expecting(keys):
         (BASE + "sweep.seed = []", "give a list"),
         (BASE + "sweep.seed = { from = 1, to = 1000000000 }", "the limit is 10000"),
         (BASE + "site.yaw.filtre_s = 1", "did you mean 'filter_s'"),
+        (BASE + "site.bench.events = []", "sets events at its top level"),
+        (
+            with_event(
+                'kind = "controller_kill", start_s = 1 }, { kind = "operator_stop", start_s = 2'
+            ),
+            "controller is dead",
+        ),
         (BASE + 'iec_class = "IV"', "iec_class"),
     ],
     ids=lambda value: value[-30:],
@@ -73,3 +80,10 @@ def test_a_case_carries_its_wind_file_with_it(tmp_path):
     (case,) = load(tmp_path, text)
     (tmp_path / "wind.csv").unlink()
     assert list(simulate_case(case).signals["wind_mps"][[0, 99, 102, 200]]) == [9, 9, 11, 11]
+
+
+def test_a_sites_own_events_apply_to_a_scenario(tmp_path):
+    (tmp_path / "site.toml").write_text('bench.events = [{ kind = "converter_trip", start_s = 1 }]')
+    (tmp_path / "case.toml").write_text(BASE)
+    (case,) = load_cases(tmp_path / "case.toml", Context(site=tmp_path))
+    assert simulate_case(case).signals["power_kw"][-1] == 0
