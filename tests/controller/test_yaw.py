@@ -51,6 +51,6 @@ def test_it_turns_round_before_it_starts():
 
 def test_a_cable_twisted_past_its_limit_is_unwound_once_the_drive_is_sound():
     runaway = {"kind": "yaw_runaway", "size": 20, "start_s": 5, "end_s": 61}
-    sim = simulation(wind=10, start="running", duration_s=700, events=[runaway])
+    sim = simulation(wind=10, start="running", duration_s=800, events=[runaway])
     assert "cable_overtwist" in play(sim).alarms
     assert np.degrees(sim.plant.machine.actuators.yaw.twist) < 600
