@@ -40,8 +40,7 @@ class Gate:
         self._finest = turbine.pitch.min_deg * DEG
         self._feather = turbine.pitch.feather_deg * DEG
         self._pitch_rate = turbine.pitch.rate_dps * DEG
-        rated = turbine.rated_torque / turbine.torque_ratio
-        self._most_torque = rated * turbine.generator.max_torque_pu
+        self._most_torque = turbine.rated_generator_torque * turbine.generator.max_torque_pu
         self._brake_below = BRAKE_BELOW_PU * turbine.rated_speed
         self._yaw_rate = turbine.yaw.rate_dps * DEG
         self._twist_limit = turbine.yaw.twist_limit_deg * DEG

@@ -1,7 +1,6 @@
 """The door for measurements: what is stale or out of range goes no further."""
 
 from math import nan
-from operator import le
 
 from firmware_config.setup import Setup
 from firmware_config.signals import SIGNALS, Measurements, Signals
@@ -17,24 +16,18 @@ class InputCheck:
             oldest = source.entry.stale_after_s if source else -1.0
             low, high = signal.low * signal.to_si, signal.high * signal.to_si
             self._limits.append((low - ROUNDING, high + ROUNDING, oldest))
-        self._columns = tuple(zip(*self._limits, strict=True))
         self._two_blades = setup.turbine.rotor.blades == 2
         self._calm = setup.site.yaw.calm_below_mps
 
     def fresh(self, measurements: Measurements) -> Signals:
         """The values, with NaN for each that cannot be trusted."""
-        _, signals, ages = measurements
-        lows, highs, oldest = self._columns
-        # Nearly every tick is sound, and this test costs half as much as the sifting below.
-        sound = all(map(le, lows, signals)) and all(map(le, signals, highs))
-        if not (sound and all(map(le, ages, oldest)) and min(ages) >= 0):
-            rows = zip(signals, ages, self._limits, strict=True)
-            signals = Signals._make(
-                [
-                    value if low <= value <= high and 0 <= age <= most else nan
-                    for value, age, (low, high, most) in rows
-                ]
-            )
+        rows = zip(measurements.values, measurements.ages, self._limits, strict=True)
+        signals = Signals._make(
+            [
+                value if low <= value <= high and 0 <= age <= oldest else nan
+                for value, age, (low, high, oldest) in rows
+            ]
+        )
         # A two-bladed rotor has no third drive to miss.
         return signals._replace(pitch3=signals.pitch2) if self._two_blades else signals
 

@@ -19,7 +19,7 @@ class Monitor:
     def __init__(self, turbine: Turbine) -> None:
         self.memory = MonitorMemory()
         self._rated_speed = turbine.rated_speed
-        self._rated_generator_speed = turbine.rated_speed * turbine.drivetrain.gear_ratio
+        self._rated_generator_speed = turbine.rated_generator_speed
         self._rated_power = turbine.rated_power
         self._pitch_rate, self._pitch_lag = turbine.pitch.rate_dps * DEG, turbine.pitch.lag_s
 

@@ -21,7 +21,7 @@ class Sources:
         self.memory = SourceMemory()
         self._gear_ratio = turbine.drivetrain.gear_ratio
         self._efficiency = turbine.generator.efficiency
-        self._slowest = SLOWEST_PU * turbine.rated_speed * self._gear_ratio
+        self._slowest = SLOWEST_PU * turbine.rated_generator_speed
 
     def fill(self, signals: Signals) -> Signals:
         memory = self.memory

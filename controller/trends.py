@@ -39,7 +39,7 @@ class TrendWatch:
         self._turbine = turbine
         self._speed, self._power = turbine.rated_speed, turbine.rated_power
         self._scale = turbine.acceleration_scale
-        self._rated_torque = turbine.rated_torque / turbine.torque_ratio
+        self._rated_torque = turbine.rated_generator_torque
         curve, fine = turbine.gains.power_curve, turbine.gains.fine_pitch_deg
         rows = list(zip(curve.wind_mps, curve.power_kw, curve.pitch_deg, strict=True))
         rated = turbine.gains.rated_wind_mps

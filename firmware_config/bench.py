@@ -10,19 +10,23 @@ from firmware_config.schema import Positive, Table
 LONGEST_RUN_S = 366 * 86_400
 STRONGEST_WIND_MPS = 100
 
+Start = Literal["parked", "running"]
+Turbulence = Literal["none", "ntm", "etm", "ewm"]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
 
 class Bench(Table):
     wind: float | str
     duration_s: Annotated[float, Field(ge=0.1, le=LONGEST_RUN_S)] | None = None
-    start: Literal["parked", "running"]
+    start: Start
     model: Literal["reduced"]
     ideal: bool
-    seed: Annotated[int, Field(ge=0, lt=2**63)]
+    seed: Seed
     start_yaw_error_deg: Annotated[float, Field(ge=-180, le=180)]
     watchdog_s: Positive
     capture_rate_hz: Annotated[float, Field(gt=0, le=100)]
     wind_dir_deg: Annotated[float, Field(ge=0, le=360)]
-    turbulence: Literal["none", "ntm", "etm", "ewm"]
+    turbulence: Turbulence
     reference_wind_mps: Annotated[float, Field(ge=10, le=70)]
     reference_turbulence: Annotated[float, Field(ge=0, le=0.5)]
     wander_deg: Annotated[float, Field(ge=0, le=180)]
@@ -44,3 +48,13 @@ class Bench(Table):
         if not is_speed and not isinstance(wind, str):
             raise ValueError(f"give a file, or 0 to {STRONGEST_WIND_MPS} m/s, not {wind!r:.40}")
         return wind
+
+    @property
+    def annual_mean_wind(self) -> float:
+        """Vave of IEC 61400-1."""
+        return 0.2 * self.reference_wind_mps
+
+    @property
+    def one_year_gust(self) -> float:
+        """Ve1 of IEC 61400-1."""
+        return 0.8 * 1.4 * self.reference_wind_mps

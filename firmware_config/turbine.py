@@ -269,6 +269,14 @@ class Turbine(Table):
         return self.drivetrain.gear_ratio / self.drivetrain.gearbox_efficiency
 
     @property
+    def rated_generator_speed(self) -> float:
+        return self.rated_speed * self.drivetrain.gear_ratio
+
+    @property
+    def rated_generator_torque(self) -> float:
+        return self.rated_torque / self.torque_ratio
+
+    @property
     def geared_inertia(self) -> float:
         """The generator's inertia as the rotor shaft feels it."""
         return self.generator.inertia_kgm2 * self.drivetrain.gear_ratio**2

@@ -1,7 +1,6 @@
 """What the bench does to the controller, and when: the operator's commands, kills and freezes."""
 
 from collections import deque
-from math import inf
 
 from firmware_config.bench import Bench
 
@@ -21,11 +20,9 @@ class Schedule:
             if who == "controller" and event.end_s:
                 actions.append((event.end_s, _UNDO[action]))
         self._actions = deque(sorted(actions, key=lambda each: each[0]))
-        self.next_time = self._actions[0][0] if actions else inf
 
     def due(self, time: float) -> list[str]:
         due = []
         while self._actions and self._actions[0][0] <= time + 1e-9:
             due.append(self._actions.popleft()[1])
-        self.next_time = self._actions[0][0] if self._actions else inf
         return due

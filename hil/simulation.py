@@ -38,9 +38,8 @@ class Simulation:
         last = round(self.duration * SAMPLE_RATE_HZ) * plant.steps_per_sample
         events: list[tuple[float, Event]] = []
         while True:
-            if plant.steps * plant.dt >= schedule.next_time - 1e-9:
-                for action in schedule.due(plant.time):
-                    self._do(action)
+            for action in schedule.due(plant.time):
+                self._do(action)
             controller, running = self.controller, self._alive and self._awake
             if running and (demands := controller.step(wires.measurements())) is not None:
                 wires.command(demands)

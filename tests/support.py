@@ -9,6 +9,7 @@ import time
 from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import tomlkit
 
 from drivers.ports import free_port
@@ -29,6 +30,7 @@ LATE_ALARMS = (
     "brake_feedback",
 )
 STEADY = {"turbulence": "none", "wander_deg": 0, "shear_exponent": 0}
+RUNNING = {"wind": 14, "start": "running", **STEADY}
 
 
 def setup_with(turbine="wh1500", site=None, **bench):
@@ -119,6 +121,16 @@ async def until(condition):
     async with asyncio.timeout(PATIENCE_S):
         while not condition():  # noqa: ASYNC110 - there is no event to wait on
             await asyncio.sleep(0.01)
+
+
+def gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
 
 
 def accepts(port):

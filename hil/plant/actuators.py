@@ -106,7 +106,7 @@ def build_actuators(setup: Setup) -> Actuators:
             gear_ratio=train.gear_ratio,
             torque_ratio=turbine.torque_ratio,
             efficiency=generator.efficiency,
-            most_torque=turbine.rated_torque / turbine.torque_ratio * generator.max_torque_pu,
+            most_torque=turbine.rated_generator_torque * generator.max_torque_pu,
             most_power=turbine.rated_power / generator.efficiency * generator.max_torque_pu,
             lag=generator.converter_lag_s * lags,
             contactor_time=generator.contactor_time_s * lags,

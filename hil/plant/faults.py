@@ -70,12 +70,12 @@ def _scale(name: str, setup: Setup) -> float:
     turbine = setup.turbine
     by_name = {
         "rotor_rpm": turbine.rated_speed,
-        "generator_rpm": turbine.rated_speed * turbine.drivetrain.gear_ratio,
+        "generator_rpm": turbine.rated_generator_speed,
     }
     by_unit = {
         "mps": turbine.rating.cut_out_mps,
         "deg": 90 * DEG,
-        "knm": turbine.rated_torque / turbine.torque_ratio,
+        "knm": turbine.rated_generator_torque,
         "kw": turbine.rated_power,
         "v": setup.site.grid.nominal_v,
         "hz": setup.grid_code.nominal_hz,

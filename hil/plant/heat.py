@@ -23,7 +23,7 @@ def build_heat(turbine: Turbine) -> list[Heat]:
         ambient=thermal.ambient_degc,
         rise=[thermal.generator_rise_degc, thermal.gearbox_rise_degc],
         time=thermal.time_s,
-        rated_torque=turbine.rated_torque / turbine.torque_ratio,
+        rated_torque=turbine.rated_generator_torque,
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.situation import HOLDS
+from firmware_config.bench import Bench
 from firmware_config.errors import InputError, suggest
 from firmware_config.schema import overlay, read_toml, validate
 from firmware_config.setup import Setup, load_setup
@@ -92,7 +93,7 @@ class _Builder:
             self._turbines[file] = setup.turbine if setup.turbine.is_tuned else tune(setup.turbine)
         setup = replace(setup, turbine=self._turbines[file])
         data = setup.site.bench.model_dump() | {"wind": self._wind(scenario.wind, setup)}
-        bench_table = validate(type(setup.site.bench), data, self._path)
+        bench_table = validate(Bench, data, self._path)
         return replace(setup, site=setup.site.model_copy(update={"bench": bench_table}))
 
     def _beside(self, name: str | None) -> str | None:
@@ -111,7 +112,7 @@ class _Builder:
             "vref": reference,
             "v1": 0.8 * reference,
             "ve50": 1.4 * reference,
-            "ve1": 0.8 * 1.4 * reference,
+            "ve1": setup.site.bench.one_year_gust,
         }
         if match[1] not in speeds:
             raise InputError(f"wind: no speed is called '{match[1]}'; {suggest(match[1], speeds)}")

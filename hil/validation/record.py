@@ -78,9 +78,7 @@ def make_record(
     feathered = turbine.pitch.feather_deg - FEATHERED_WITHIN_DEG
     # One blade may have failed; the others must do.
     stopped = (blades[1] >= feathered) & (columns["rotor_pu"] < STOPPED_BELOW_PU)
-    stopped &= (
-        columns["gen_torque_knm"] * KILO < 0.001 * turbine.rated_torque / turbine.torque_ratio
-    )
+    stopped &= columns["gen_torque_knm"] * KILO < 0.001 * turbine.rated_generator_torque
     within = np.all([columns[name] <= most for name, most in RUNNING_LIMITS.items()], axis=0)
     within &= _last_minute(columns["wind_mps"]) <= STORM_PU * turbine.rating.cut_out_mps
     columns |= {"stopped": stopped * 1.0, "safe": (stopped | within) * 1.0}

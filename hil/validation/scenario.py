@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from firmware_config.bench import Seed, Start, Turbulence
 from firmware_config.errors import suggest
 from firmware_config.events import BenchEvent
 from firmware_config.schema import Positive, Table
@@ -33,10 +34,10 @@ class Scenario(Table):
     turbine: str | None = None
     wind: float | str
     duration_s: Annotated[float, Field(ge=0.1, le=LONGEST_S)]
-    start: Literal["parked", "running"] = "running"
+    start: Start = "running"
     iec_class: str | None = None
-    turbulence: Literal["none", "ntm", "etm", "ewm"] | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    turbulence: Turbulence | None = None
+    seed: Seed | None = None
     ideal: bool | None = None
     site: dict[str, Any] = Field(default_factory=dict)
     lifetime: Lifetime | None = None

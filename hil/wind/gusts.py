@@ -27,7 +27,7 @@ class Setting(NamedTuple):
     sigma: float  # of the normal turbulence model
     diameter: float
     length: float
-    reference_wind: float
+    one_year_gust: float
 
 
 Columns = dict[str, Array]
@@ -43,9 +43,9 @@ def _step(event: BenchEvent, since: Array, _: Setting) -> Columns:
 
 
 def _operating_gust(event: BenchEvent, since: Array, at: Setting) -> Columns:
-    one_year = 0.8 * 1.4 * at.reference_wind
     size = min(
-        1.35 * (one_year - at.hub_speed), 3.3 * at.sigma / (1 + 0.1 * at.diameter / at.length)
+        1.35 * (at.one_year_gust - at.hub_speed),
+        3.3 * at.sigma / (1 + 0.1 * at.diameter / at.length),
     )
     phase = pi * np.clip(since / 10.5, 0, 1)
     return {"gust": -0.37 * event.amount * size * np.sin(3 * phase) * (1 - np.cos(2 * phase))}
@@ -109,7 +109,7 @@ def with_events(wind: WindSeries, setup: Setup) -> WindSeries:
     for event in events:
         speed = max(float(np.interp(event.start_s, times, mean)), 0.1)
         sigma, diameter = deviation("ntm", speed, bench), 2 * rotor.radius_m
-        setting = Setting(speed, sigma, diameter, scale_length(rotor), bench.reference_wind_mps)
+        setting = Setting(speed, sigma, diameter, scale_length(rotor), bench.one_year_gust)
         for name, change in SHAPES[event.kind](event, times - event.start_s, setting).items():
             for column in columns.keys() & {name, f"hub_{name}"}:
                 columns[column] += change

@@ -26,7 +26,7 @@ def kaimal(frequency: Array, mean: float, length: float) -> Array:
 
 def deviation(model: str, mean: float, bench: Bench) -> float:
     """The standard deviation along the wind, by the normal, extreme or storm model."""
-    intensity, annual_mean = bench.reference_turbulence, 0.2 * bench.reference_wind_mps
+    intensity, annual_mean = bench.reference_turbulence, bench.annual_mean_wind
     return {
         "none": 0.0,
         "ntm": intensity * (0.75 * mean + 5.6),

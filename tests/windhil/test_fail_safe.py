@@ -7,8 +7,7 @@ import pytest
 
 from hil.validation.case import Context, cases_of
 from hil.validation.outcome import judge
-from tests.support import PATIENCE_S, cli, refused, wait_for, wired_site
-from tests.windhil.test_real_time import RUNNING
+from tests.support import PATIENCE_S, RUNNING, cli, refused, wait_for, wired_site
 from windhil.validation.running import record_case
 
 

@@ -12,9 +12,17 @@ import psutil
 import pytest
 
 import windhil
-from tests.support import PATIENCE_S, STEADY, cli, read_columns, refused, wait_for, wired_site
-
-RUNNING = {"wind": 14, "start": "running", **STEADY}
+from tests.support import (
+    PATIENCE_S,
+    RUNNING,
+    STEADY,
+    cli,
+    gone,
+    read_columns,
+    refused,
+    wait_for,
+    wired_site,
+)
 
 
 @pytest.fixture
@@ -32,16 +40,6 @@ def pitch_of(mbpoll, site):
     return (
         mbpoll("-p", site["buses"]["pitch"]["port"], "-a", 2, "-t", 3, "-r", 0, "127.0.0.1") / 100
     )
-
-
-def gone(processes):
-    def alive(process):
-        try:
-            return process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    return not any(map(alive, processes))
 
 
 def test_hil_and_sim_give_the_same_energy(tmp_path):

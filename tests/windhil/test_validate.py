@@ -12,8 +12,7 @@ import pytest
 
 from drivers.ports import free_port
 from hil.validation.case import Context
-from tests.support import PATIENCE_S, accepts, cli, refused, wait_for
-from tests.windhil.test_real_time import gone
+from tests.support import PATIENCE_S, accepts, cli, gone, refused, wait_for
 from windhil.validation.campaign import find_cases
 from windhil.validation.running import run_case
 from windhil.validation.workers import run_locally

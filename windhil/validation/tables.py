@@ -82,7 +82,7 @@ def lifetime_loads(rows: Sequence[Row]) -> list[dict[str, Any]]:
 def _lifetime(rows: list[Row]) -> dict[str, Any]:
     life, bench = rows[0][0].scenario.lifetime, rows[0][0].setup.site.bench
     assert life is not None
-    mean = life.mean_wind_mps or 0.2 * bench.reference_wind_mps
+    mean = life.mean_wind_mps or bench.annual_mean_wind
     by_wind = defaultdict(list)
     for case, outcome in rows:
         by_wind[float(case.setup.site.bench.wind)].append(outcome.fatigue)
