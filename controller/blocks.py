@@ -3,9 +3,10 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isnan, nan, sqrt
+from math import isnan, nan, sqrt, tan
 
 BUTTERWORTH_DAMPING = sqrt(0.5)
+MOST_HALF_TURN = 1.4  # of a filter in one step; a quarter of a circle is the Nyquist frequency
 
 
 def clamp(value: float, low: float, high: float) -> float:
@@ -21,6 +22,13 @@ def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
         return ys[-1]
     left = right - 1
     return ys[left] + (ys[right] - ys[left]) * (x - xs[left]) / (xs[right] - xs[left])
+
+
+def place_among(x: float, xs: Sequence[float]) -> tuple[int, float]:
+    """The span that holds `x`, or the nearest, and the share of it that lies below `x`."""
+    left = bisect_right(xs, x, 1, len(xs) - 1) - 1
+    share = (x - xs[left]) / (xs[left + 1] - xs[left])
+    return left, 0.0 if share < 0 else 1.0 if share > 1 else share
 
 
 @dataclass(slots=True)
@@ -39,6 +47,31 @@ class LowPass:
             self.rate = (self.rate + pull) / (1 + turn * (2 * BUTTERWORTH_DAMPING + turn))
             self.value += self.rate * dt
         return self.value
+
+
+@dataclass(slots=True)
+class Resonator:
+    """Second order, by the trapezoid rule, and true at its frequency even while that moves."""
+
+    first: float = 0.0  # what its two integrators hold
+    second: float = nan
+
+    def step(
+        self, sample: float, radps: float, damping: float, dt: float
+    ) -> tuple[float, float, float]:
+        """What passes below, at and above the frequency. There each has the sample's size.
+
+        The first lags it by a quarter of a swing, and the last leads it by as much.
+        """
+        if isnan(self.second):
+            self.first, self.second = 0.0, sample
+        half_turn, width = radps * dt / 2, 2 * damping
+        gain = tan(half_turn if half_turn < MOST_HALF_TURN else MOST_HALF_TURN)
+        high = (sample - (width + gain) * self.first - self.second) / (1 + gain * (width + gain))
+        band = self.first + gain * high
+        low = self.second + gain * band
+        self.first, self.second = band + gain * high, low + gain * band
+        return width * low, width * band, width * high
 
 
 @dataclass(slots=True)

@@ -1,5 +1,6 @@
 """The controller: `step` takes one tick's measurements and gives its demands."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from math import isfinite, nan
 from operator import itemgetter
@@ -10,8 +11,9 @@ from pydantic import TypeAdapter
 from controller.alarms import Alarms
 from controller.blocks import clamp
 from controller.dispatch import Dispatch
+from controller.drive import Drive
 from controller.events import Command, Event
-from controller.fixed_speed import drive_for
+from controller.fixed_speed import ConstantSpeed, Stalling
 from controller.gate import Gate, Wish
 from controller.inputs import InputCheck
 from controller.manual import Manual
@@ -34,6 +36,7 @@ from controller.supervisor import (
     Supervisor,
 )
 from controller.trends import TrendWatch
+from controller.variable_speed import VariableSpeed
 from controller.weather import Weather
 from controller.yaw import Yaw
 from firmware_config.alarms import Latches, Reaction
@@ -45,6 +48,12 @@ LONGEST_STEP_S = 0.5  # after a stall of the host, the laws do not make up for a
 SLOW_STEP_S = 0.1  # weather, yaw, gains and trends need no more
 DERATE = Reaction.DERATE
 RESET_S = 1.0  # how long an operator's reset is held, so that the safety chain can close
+DRIVES: dict[str, Callable[[Setup], Drive]] = {
+    "vsvp": VariableSpeed,
+    "csvp": ConstantSpeed,
+    "active_stall": Stalling,
+    "stall": Stalling,
+}
 _metered = itemgetter(METERED)
 
 
@@ -77,7 +86,7 @@ class Controller:
         self.trends = TrendWatch(setup.turbine)
         self.alarms = Alarms(setup.site.alarms, self._events)
         self.manual = Manual(setup, self._events, self._side)
-        self.drive = drive_for(setup)
+        self.drive = DRIVES[setup.turbine.control](setup)
         self.situation = Situation(
             setup,
             self.alarms,
@@ -207,8 +216,7 @@ class Controller:
 
     def _parts(self) -> dict[str, Any]:
         own = {name: part for name, part in vars(self).items() if hasattr(part, "memory")}
-        laws = {"pitch": self.drive.pitch, "torque": self.drive.torque}
-        return {"core": self, **own, **laws, "elements": self.relay.elements}
+        return {"core": self, **own, **self.drive.parts(), "elements": self.relay.elements}
 
     def _advance_clock(self, time: float) -> tuple[float, float]:
         """The time since the last tick, and how much of it the laws should step."""
@@ -229,7 +237,7 @@ class Controller:
         self.dispatch.step(signals, grid.frequency, self.reactive.in_dip, dt)
         self.drive.memory.grid_limit_pu = self.dispatch.limit
         self.drive.memory.wind = self.weather.memory.mean
-        self.drive.pitch.schedule(self.drive.memory.speed.value, self.weather.memory.gust)
+        self.drive.slow_step(self.measured, self.weather.memory.gust, self.dispatch.memory.cap, dt)
         self.yaw.observe(signals, state in AT_REST and self.weather.memory.too_light, dt)
         # Under a low voltage the converter cannot give the torque that it is asked for.
         told = memory.told if grid.dip_for < 0 else memory.told._replace(torque=nan)
@@ -258,10 +266,11 @@ class Controller:
         tripped = bool(self.relay.memory.tripped_by)
         # A jogged blade is meant to differ from the others.
         watched = signals._replace(pitch1=nan) if now.state is MANUAL else signals
-        indicators = self.monitor.step(watched, memory.told.pitch1, dt)
+        indicators = self.monitor.step(watched, memory.told, dt)
         free = now.state is RUN_UP or now.state is CONNECTING
         overrun = self.drive.overrun(signals) if free else nan
-        indicators += (tripped, gap, self._unserved, memory.logger_failed, overrun)
+        blind = self.drive.lacks_blade_loads
+        indicators += (tripped, gap, self._unserved, memory.logger_failed, overrun, blind)
         patient = checking and now.time_in_state < self._control.self_check_s
         self.alarms.step(signals + indicators, [] if patient else lacking, dt)
         if memory.resetting_for > 0 and not checking:
@@ -287,11 +296,13 @@ class Controller:
             self.drive.memory.holds_brake,
             self.drive.memory.low_speed,
         )
+        wanted.apart = self.drive.apart
         if state is MANUAL:
             wanted.jog = (self.manual.memory.blade, self.manual.memory.pitch)
         demands = self.gate.vet(wanted, signals, bool(self.relay.memory.tripped_by), emergency, dt)
         if demands.close_contactor > memory.told.close_contactor:
             self.dispatch.count_connection()
-        if demands.pitch1 > pitch + 1e-9:  # the law must go on from where the gate has put it
-            self.drive.pitch.memory.loop.hold(demands.pitch1)
+        if (moved := self.gate.memory.pitch - pitch) > 1e-9:  # the law must go on from there
+            loop = self.drive.pitch.memory.loop
+            loop.hold(loop.output + moved)
         return demands

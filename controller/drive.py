@@ -1,14 +1,17 @@
-"""What pitch, torque, contactor and brake do in each state, on a variable-speed turbine."""
+"""What pitch, torque, contactor and brake do in each state. Each kind generates in its own way."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from math import isnan, nan
+from typing import Any
 
-from controller.blocks import BUTTERWORTH_DAMPING, LowPass, clamp
+from controller.blocks import LowPass
 from controller.pitch import PitchLaw
 from controller.supervisor import CONNECTING, FAST_STOP, GENERATING, NORMAL_STOP, RUN_UP, State
 from controller.torque import TorqueLaw
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals
+from firmware_config.terms import Terms
 from firmware_config.units import TURN
 
 RUN_UP_MARGIN = 1.15  # run-up aims this far above the least speed, so that it gets there
@@ -32,7 +35,9 @@ class DriveMemory:
     holds_brake: bool = False
 
 
-class Drive:
+class Drive(ABC):
+    apart: tuple[float, ...] = ()  # each blade's angle from the collective, if they differ
+
     def __init__(self, setup: Setup) -> None:
         turbine = setup.turbine
         self.memory = DriveMemory()
@@ -55,9 +60,35 @@ class Drive:
         """
         speed = signals.generator_speed / self._gear_ratio
         speed = max(speed, signals.rotor_speed - SPEED_TOLERANCE * self._top)
-        speed = self.memory.speed.step(speed, self._corner, dt)
+        speed = self.memory.speed.step(self._cleaned(speed, dt), self._corner, dt)
         self.pitch.foresee(speed, self.memory.speed.rate)
         return speed
+
+    def _cleaned(self, speed: float, dt: float) -> float:
+        return speed
+
+    @property
+    def lacks_blade_loads(self) -> bool:
+        return False
+
+    def parts(self) -> dict[str, Any]:
+        """Those that have a memory."""
+        return {name: part for name, part in vars(self).items() if hasattr(part, "memory")}
+
+    def slow_step(self, measured: Signals, gust: float, cap_pu: float, dt: float) -> None:
+        """`cap_pu` is the limit on power that is meant to last."""
+        self.pitch.schedule(self.memory.speed.value, gust)
+
+    def terms(self) -> Terms:
+        pitch, torque = self.pitch.memory, self.torque.memory
+        return Terms(
+            speed_filtered=self.memory.speed.value,
+            speed_target=self.memory.target,
+            pitch_proportional=pitch.loop.proportional,
+            pitch_integral=pitch.loop.integral,
+            pitch_floor=pitch.floor,
+            torque_regulating=torque.loop.output,
+        )
 
     def is_up_to_speed(self, signals: Signals) -> bool:
         return self.memory.speed.value >= self._least
@@ -76,7 +107,7 @@ class Drive:
         if not isnan(pitch):
             self.pitch.memory.loop.hold(pitch)
         if signals.contactor_closed == 1 and not isnan(signals.generator_torque):
-            self.torque.memory.hold(max(signals.generator_torque, 0.0) * self._torque_ratio)
+            self.torque.memory.loop.hold(max(signals.generator_torque, 0.0) * self._torque_ratio)
             memory.connected, memory.power_pu, memory.target = True, 1.0, self._top
         elif memory.speed.value > 0:
             memory.target = min(memory.speed.value, self._top)
@@ -85,6 +116,8 @@ class Drive:
         self, state: State, signals: Signals, wind: float, limit_pu: float, dt: float
     ) -> tuple[float, float]:
         """Pitch, and torque at the generator."""
+        if state is not GENERATING:
+            self._leave_production()
         if isnan(self.memory.speed.value):
             pitch, torque = self._rest()
         elif state is GENERATING:
@@ -102,27 +135,13 @@ class Drive:
         memory.connected, memory.power_pu = connect, 0.0
         memory.target = max(memory.target - self._top * dt / self._ramp_s, self._run_up_speed)
         pitch = self.pitch.run_up(memory.speed.value, memory.target, wind, dt)
-        return pitch, self.torque.memory.hold(0.0)
+        return pitch, self.torque.memory.loop.hold(0.0)
 
-    def _generate(self, signals: Signals, limit_pu: float, dt: float) -> tuple[float, float]:
-        memory, ramp = self.memory, dt / self._ramp_s
-        memory.connected = True
-        memory.target = min(memory.target + self._top * ramp, self._top)
-        memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
-        unloaded = self._has_lost_load(signals)
-        speed = memory.speed.value
-        pitch = self.pitch.memory.loop.output
-        torque, spare = self.torque.step(speed, pitch, memory.power_pu, self._cap(), dt)
-        if unloaded:
-            return self.pitch.shed(dt), torque
-        return self.pitch.generate(speed, memory.target, spare, dt), torque
+    @abstractmethod
+    def _generate(self, signals: Signals, limit_pu: float, dt: float) -> tuple[float, float]: ...
 
-    def _cap(self) -> float:
-        """A rotor that gathers speed is ahead of its filter, and would pass the grid's limit."""
-        limit, speed = self.memory.grid_limit_pu, self.memory.speed
-        if limit >= 1 or speed.rate <= 0 or speed.value <= 0:
-            return limit
-        return limit / (1 + 2 * BUTTERWORTH_DAMPING * speed.rate / self._corner / speed.value)
+    def _leave_production(self) -> None:
+        return
 
     def _stop(self, fast: bool, signals: Signals, dt: float) -> tuple[float, float]:
         """The generator goes on braking, down its curve, until its torque has faded out."""
@@ -136,20 +155,21 @@ class Drive:
             )
         if isnan(signals.generator_speed) or signals.contactor_closed == 0 or not memory.connected:
             memory.connected = False
-            return pitch, self.torque.memory.hold(0.0)
+            return pitch, self.torque.memory.loop.hold(0.0)
         # A speed that reads high must not keep torque on a rotor that has stopped.
         speed = min(speed, signals.rotor_speed + SPEED_TOLERANCE * self._top)
-        torque, _ = self.torque.step(speed, pitch, memory.power_pu, memory.grid_limit_pu, dt)
+        lift = pitch - self.pitch.memory.thrust_floor
+        torque, _ = self.torque.step(speed, lift, memory.power_pu, memory.grid_limit_pu, dt)
         memory.connected = torque > 0
         return pitch, torque
 
     def _rest(self) -> tuple[float, float]:
         self.memory.connected, self.memory.target = False, 0.0
-        return self.pitch.memory.loop.hold(self.pitch.feather), self.torque.memory.hold(0.0)
+        return self.pitch.memory.loop.hold(self.pitch.feather), self.torque.memory.loop.hold(0.0)
 
     def _has_lost_load(self, signals: Signals) -> bool:
         """Both torque and power must show it, so that one bad sensor sheds nothing."""
-        least = self.torque.memory.output - self._lost_load
+        least = self.torque.memory.loop.output - self._lost_load
         return (
             signals.generator_torque * self._torque_ratio < least
             and signals.power < least * self.memory.speed.value * self._efficiency

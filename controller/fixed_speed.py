@@ -78,7 +78,7 @@ class ConstantSpeed(Drive):
         memory.connected = True
         memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
         wanted = min(memory.power_pu, memory.grid_limit_pu)
-        torque = self.torque.memory.hold(wanted * self._turbine.rated_torque * self._slips)
+        torque = self.torque.memory.loop.hold(wanted * self._turbine.rated_torque * self._slips)
         if self._has_lost_load(signals):
             return self.pitch.shed(dt), torque
         if not self._slips:
@@ -109,7 +109,9 @@ class ConstantSpeed(Drive):
         loaded = signals.power > NO_POWER_PU * turbine.rated_power
         loaded &= signals.generator_torque > NO_POWER_PU * turbine.rated_generator_torque
         memory.connected &= loaded and signals.contactor_closed == 1
-        return pitch, self.torque.memory.hold(self.torque.memory.output * memory.connected)
+        return pitch, self.torque.memory.loop.hold(
+            self.torque.memory.loop.output * memory.connected
+        )
 
     def _has_lost_load(self, signals: Signals) -> bool:
         """Both speeds must show it, so that one bad sensor sheds nothing."""
@@ -178,22 +180,15 @@ class Stalling(ConstantSpeed):
         memory.connected, memory.power_pu = connect, 1.0
         running = interpolate(wind, *self._steady) if wind > 0 else turbine.gains.fine_pitch_deg
         if memory.slowing:
-            return self.pitch.shed(dt), self.torque.memory.hold(0.0)
+            return self.pitch.shed(dt), self.torque.memory.loop.hold(0.0)
         # An active-stall blade opens wide, for at its running angle it would turn backwards.
         first = turbine.pitch.min_deg
         share = memory.speed.value / (self._least if memory.low_speed else self._top)
         pitch = self.pitch.approach(interpolate(share, STARTING_SPEEDS, (first, running)) * DEG, dt)
         memory.holds_brake = pitch > first * DEG + READY_WITHIN
-        return pitch, self.torque.memory.hold(0.0)
+        return pitch, self.torque.memory.loop.hold(0.0)
 
     def _limit_power(self, wanted: float, dt: float) -> float:
         if self._turbine.control == "stall":
             return self.pitch.approach(self._turbine.pitch.min_deg * DEG, dt)
         return super()._limit_power(wanted, dt)
-
-
-def drive_for(setup: Setup) -> Drive:
-    turbine = setup.turbine
-    return (Stalling if turbine.stalls else ConstantSpeed if turbine.control == "csvp" else Drive)(
-        setup
-    )

@@ -12,6 +12,7 @@ BLIND_S = 0.3  # how long the rotor may be driven with no fresh speed or pitch
 BRAKE_BELOW_PU = 0.3  # only an emergency may apply the brake above this share of rated speed
 STILL_PU = 0.01  # a blade may be jogged only below this share of rated speed
 TORQUE_RISE_S = 0.5  # the least time from no torque to the most
+MOST_APART = 5 * DEG
 
 
 @dataclass(slots=True)
@@ -28,6 +29,7 @@ class Wish:
     jog: tuple[int, float] | None = None  # in manual mode, a blade and its angle
     hold_brake: bool = False  # the blades may leave feather, and the brake stays on
     low_speed: bool = False
+    apart: tuple[float, ...] = ()  # each blade's angle from `pitch`
 
 
 @dataclass(slots=True)
@@ -96,7 +98,14 @@ class Gate:
         )
         if wanted.jog and not (halt or blind or memory.released):
             return self._jogged(demands, *wanted.jog, signals)
-        return demands
+        return self._parted(demands, wanted.apart) if wanted.apart and not must_feather else demands
+
+    def _parted(self, demands: Demands, apart: tuple[float, ...]) -> Demands:
+        if not isfinite(sum(apart)):
+            return demands
+        wanted = (demands.pitch1 + clamp(each, -MOST_APART, MOST_APART) for each in apart)
+        one, two, three = (clamp(each, self._finest, self._feather) for each in wanted)
+        return demands._replace(pitch1=one, pitch2=two, pitch3=three)
 
     def _jogged(self, demands: Demands, blade: int, angle: float, signals: Signals) -> Demands:
         """One blade may leave feather, while the rotor is held still and off the grid."""

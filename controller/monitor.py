@@ -1,20 +1,22 @@
 """The indicators that must be watched every tick: speed, power and pitch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan, nan
 
 from controller.blocks import clamp
-from firmware_config.signals import Signals
+from firmware_config.signals import Demands, Signals
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
 
 # A drive's readings trail it. The alarms allow for this much; a tip brake is far faster.
 LOOP_DELAY_S, USUAL_TRAIL = 0.15, 2 * DEG
+TOGETHER = 0.001 * DEG
 
 
 @dataclass(slots=True)
 class MonitorMemory:
     expected_pitch: float = nan  # where a sound drive would be by now
+    apart: list[float] = field(default_factory=list)
 
 
 class Monitor:
@@ -26,12 +28,15 @@ class Monitor:
         self._pitch_rate, self._pitch_lag = turbine.pitch.rate_dps * DEG, turbine.pitch.lag_s
         self._slack = max(self._pitch_rate * LOOP_DELAY_S - USUAL_TRAIL, 0.0)
 
-    def step(self, signals: Signals, pitch_demand: float, dt: float) -> tuple[float, ...]:
+    def step(self, signals: Signals, told: Demands, dt: float) -> tuple[float, ...]:
         """The first of the Indicators, up to `pitch_spread_deg`."""
         rotor = signals.rotor_speed / self._rated_speed
         generator = signals.generator_speed / self._rated_generator_speed
         slower, faster = (rotor, generator) if rotor < generator else (generator, rotor)
-        finest, middle, coarsest = sorted((signals.pitch1, signals.pitch2, signals.pitch3))
+        pitch_demand, blades = told.pitch1, (signals.pitch1, signals.pitch2, signals.pitch3)
+        if abs(told.pitch2 - pitch_demand) > 0 or self.memory.apart:
+            pitch_demand, blades = self._together(told, blades, dt)
+        finest, middle, coarsest = sorted(blades)
         if isnan(finest + middle + coarsest):
             finest = middle = coarsest = nan
         error = self._pitch_error(finest, middle, coarsest, pitch_demand, dt)
@@ -44,6 +49,19 @@ class Monitor:
             (error - self._slack) / DEG,
             (coarsest - finest - self._slack) / DEG,
         )
+
+    def _together(
+        self, told: Demands, blades: tuple[float, float, float], dt: float
+    ) -> tuple[float, tuple[float, float, float]]:
+        """The demand and the blades, less how far apart individual pitch should have put them."""
+        mean = (told.pitch1 + told.pitch2 + told.pitch3) / 3
+        share = dt / (self._pitch_lag + dt or 1.0)
+        one, two, three = apart = [
+            last + share * (demand - mean - last)
+            for last, demand in zip(self.memory.apart or [0.0] * 3, told, strict=False)
+        ]
+        self.memory.apart = apart if max(apart) > TOGETHER else []
+        return mean, (blades[0] - one, blades[1] - two, blades[2] - three)
 
     def _pitch_error(
         self, finest: float, middle: float, coarsest: float, demand: float, dt: float

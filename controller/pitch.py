@@ -1,8 +1,9 @@
 """The collective pitch law: a gain-scheduled PI on rotor speed, within rate and travel limits."""
 
 from dataclasses import dataclass
+from math import isnan, nan
 
-from controller.blocks import PI, clamp, interpolate
+from controller.blocks import PI, clamp, interpolate, place_among
 from firmware_config.setup import Setup
 from firmware_config.units import DEG
 
@@ -11,6 +12,7 @@ from firmware_config.units import DEG
 HAND_OVER = 0.15
 UP_TO_SPEED = 0.8  # share of top speed
 TRUSTED_WIND = 0.7  # the rotor surely meets this share of the anemometer's gust
+RESTING = 0.01 * DEG
 LIGHTEST_WIND = 0.5  # m/s; keeps the tip speed ratio finite
 # A rotor that would reach this share of top speed within this time is racing.
 RACING, FORESIGHT_S = 1.12, 2.0
@@ -23,17 +25,28 @@ class PitchMemory:
     ki: float = 0.0
     floor: float = 0.0
     racing: bool = False
+    thrust_floor: float = 0.0
+    boost: float = 1.0  # of the gains, for a rotor that is held below top speed
+    fed: bool = False  # the estimator's gains are in use
+    wind_gain: float = 0.0
+    tower_gain: float = 0.0
+    tower_lagging_gain: float = 0.0
+    push: float = 0.0  # on the output, at the next step
+    wind: float = nan  # the last estimate that was fed forward
 
 
 class PitchLaw:
     def __init__(self, setup: Setup) -> None:
         turbine, control = setup.turbine, setup.site.control
         self.feather = turbine.pitch.feather_deg * DEG
-        self.memory = PitchMemory(PI(output=self.feather))
         self._fine = turbine.gains.fine_pitch_deg * DEG
+        self.memory = PitchMemory(PI(output=self.feather), thrust_floor=self._fine)
         self._schedule, self._power = turbine.gains.pitch, turbine.gains.power
         self._start = turbine.gains.start
         gains = turbine.gains
+        self._fed_schedule = gains.production.pitch if gains.production else gains.pitch
+        self._rated_wind = gains.rated_wind_mps
+        self._hand_over = HAND_OVER * turbine.rated_speed * setup.site.laws.hand_over
         ratios, pitches = self._start.tip_speed_ratio, self._start.pitch_deg
         self._stall = (ratios[:-1], [*pitches[:-2], gains.fine_pitch_deg])
         self._steady = (gains.power_curve.wind_mps, gains.power_curve.pitch_deg)
@@ -45,12 +58,47 @@ class PitchLaw:
 
     def schedule(self, speed: float, wind: float) -> None:
         """Look up the gains and the floor, which change too slowly to need every tick."""
-        memory, table = self.memory, self._schedule
-        if table is None:
-            return
-        memory.kp = interpolate(memory.loop.output / DEG, table.pitch_deg, table.kp_s)
-        memory.ki = interpolate(memory.loop.output / DEG, table.pitch_deg, table.ki)
-        memory.floor = self._floor(speed, wind)
+        if self._schedule:
+            self._look_up()
+            self.memory.floor = max(self._floor(speed, wind), self.memory.thrust_floor)
+
+    def _look_up(self) -> None:
+        memory = self.memory
+        table = self._fed_schedule if memory.fed else self._schedule
+        assert table
+        row, share = place_among(memory.loop.output / DEG, table.pitch_deg)
+        memory.kp, memory.ki, memory.wind_gain, memory.tower_gain, memory.tower_lagging_gain = (
+            column[row] + share * (column[row + 1] - column[row]) if column else 0.0
+            for column in table.columns
+        )
+
+    def use_estimator(self, fed: bool) -> None:
+        """Each set of gains has its own filter on the speed, so the loop starts afresh."""
+        memory = self.memory
+        if fed != memory.fed:
+            memory.fed, memory.wind = fed, nan
+            memory.loop.hold(memory.loop.output)
+            self._look_up()
+
+    def feed_forward(self, wind: float) -> None:
+        """Pitch follows the estimated wind, unless the blades rest on their floor below rated."""
+        memory = self.memory
+        change, memory.wind = wind - memory.wind, wind
+        if (wind > self._rated_wind or memory.loop.output > memory.floor) and not isnan(change):
+            memory.push += memory.wind_gain * change
+
+    @property
+    def fed_forward(self) -> float:
+        memory = self.memory
+        above = memory.wind - self._rated_wind
+        return memory.wind_gain * above if memory.fed and above > 0 else 0.0
+
+    def limit_thrust(self, floor: float) -> None:
+        """Blades that rest on this floor go down with it."""
+        memory = self.memory
+        if floor < memory.thrust_floor >= memory.loop.output - RESTING:
+            memory.push += floor - memory.thrust_floor
+        memory.thrust_floor = floor
 
     def foresee(self, speed: float, acceleration: float) -> None:
         """The PI is tuned for turbulence. In a steep gust it would start too late."""
@@ -72,14 +120,12 @@ class PitchLaw:
         target: float,
         spare_torque_pu: float,
         dt: float,
-        starting: bool | None = None,
+        starting: bool,
     ) -> float:
         """While the rotor is still gathering speed, the blades come in at the starting rate."""
-        if starting is None:
-            starting = target < self._top or speed < UP_TO_SPEED * self._top
         lowest = self.memory.loop.output - (self._start_rate if starting else self._full_rate) * dt
-        target += HAND_OVER * self._top * spare_torque_pu
-        return self._regulate(speed, target, max(lowest, self.memory.floor), dt)
+        target += self._hand_over * spare_torque_pu
+        return self._regulate(speed, target, max(lowest, self.memory.floor), dt, self.memory.boost)
 
     def hold_power(self, power_pu: float, target: float, starting: bool, dt: float) -> float:
         """At constant speed, pitch answers the power itself."""
@@ -129,4 +175,5 @@ class PitchLaw:
         highest = min(memory.loop.output + self._full_rate * dt, self.feather)
         lowest = highest if memory.racing else min(max(lowest, self._fine), highest)
         kp, ki = boost * memory.kp, boost * memory.ki
+        memory.loop.output, memory.push = memory.loop.output + memory.push, 0.0
         return memory.loop.step(speed, target, kp, ki * dt, lowest, highest)

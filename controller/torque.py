@@ -7,6 +7,7 @@ pitched the lower curve is lifted to the upper, so a dip in speed costs no power
 continuous, so no change of region can bump the torque.
 """
 
+from dataclasses import dataclass, field
 from math import inf
 
 from controller.blocks import PI, clamp
@@ -30,41 +31,64 @@ class TorqueCurves:
         self._shaft_share = generator.shaft_share if uneven else None
 
     def bounds(
-        self, speed: float, power_pu: float = 1.0, cap_pu: float = inf
-    ) -> tuple[float, float]:
-        """`power_pu` scales the upper curve, and `cap_pu` cuts both off at that power."""
+        self,
+        speed: float,
+        power_pu: float = 1.0,
+        cap_pu: float = inf,
+        top_pu: float = 1.0,
+        tracking: float = 0.0,
+    ) -> tuple[float, float, float]:
+        """The two curves, and the most that power allows.
+
+        `power_pu` scales the upper curve, and `cap_pu` cuts both off at that power.
+        """
         fade = clamp((speed / self._least - 1) / FADE_IN + 1, 0.0, 1.0)
         if fade == 0:
-            return 0.0, 0.0
+            return 0.0, 0.0, 0.0
         rated = self._rated_power / speed
         if self._shaft_share:  # limits are of the output, and losses do not fall in step with it
             power_pu = self._shaft_share(power_pu, speed / self._top)
             cap_pu = self._shaft_share(min(cap_pu, 2.0), speed / self._top)
         ceiling = min(power_pu * min(rated, self._most), cap_pu * rated)
-        optimal = min(fade * self._gain * speed * speed, ceiling)
-        knee = clamp((speed / self._top - KNEE[0]) / (KNEE[1] - KNEE[0]), 0.0, 1.0)
-        return optimal, optimal + knee * (ceiling - optimal)
+        optimal = clamp(fade * (self._gain * speed * speed + tracking), 0.0, ceiling)
+        knee = clamp((speed / self._top / top_pu - KNEE[0]) / (KNEE[1] - KNEE[0]), 0.0, 1.0)
+        return optimal, optimal + knee * (ceiling - optimal), ceiling
+
+
+@dataclass(slots=True)
+class TorqueMemory:
+    loop: PI = field(default_factory=PI)
+    top_pu: float = 1.0  # the speed to hold
+    tracking: float = 0.0  # added to the lower curve
+    curve: float = 0.0  # the lower one, with that and before the lift
+    ceiling: float = 0.0
 
 
 class TorqueLaw:
     def __init__(self, turbine: Turbine) -> None:
-        self.memory = PI()
+        self.memory = TorqueMemory()
         self._curves = TorqueCurves(turbine)
         self._gains = turbine.gains
         self._top = turbine.rated_speed
         self._rated = turbine.rated_torque
-        self._fine = turbine.gains.fine_pitch_deg * DEG
 
     def step(
-        self, speed: float, pitch: float, power_pu: float, cap_pu: float, dt: float
+        self, speed: float, lift: float, power_pu: float, cap_pu: float, dt: float
     ) -> tuple[float, float]:
-        """The torque, and how far it is below its upper curve as a share of rated torque."""
-        low, high = self._curves.bounds(speed, power_pu, cap_pu)
-        low += clamp((pitch - self._fine) / LIFT_PITCH, 0.0, 1.0) * (high - low)
-        last, reach = self.memory.output, self._rated * dt / FULL_SWING_S
-        torque = self.memory.step(
+        """The torque, and how far it is below its upper curve as a share of rated torque.
+
+        `lift` is how far the blades are pitched to hold the speed.
+        """
+        memory = self.memory
+        low, high, memory.ceiling = self._curves.bounds(
+            speed, power_pu, cap_pu, memory.top_pu, memory.tracking
+        )
+        memory.curve = low
+        low += clamp(lift / LIFT_PITCH, 0.0, 1.0) * (high - low)
+        last, reach = memory.loop.output, self._rated * dt / FULL_SWING_S
+        torque = memory.loop.step(
             speed,
-            self._top,
+            self._top * memory.top_pu,
             self._gains.torque_kp_nms,
             self._gains.torque_ki_nm * dt,
             clamp(low, last - reach, last + reach),

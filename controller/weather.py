@@ -29,6 +29,10 @@ class Weather:
         self.memory = WeatherMemory()
         self._rules = rules = setup.site.wind
         self._rating = setup.turbine.rating
+        laws = setup.site.laws
+        self._cut_out = self._rating.cut_out_mps * (
+            laws.gradual_until_pu if laws.gradual_cut_out else 1.0
+        )
         spans = (rules.cut_in_average_s, rules.least_average_s)
         self._keep = max(GUST_S, *spans, *(limit.average_s for limit in rules.storm))
 
@@ -39,7 +43,7 @@ class Weather:
             self._judge_cut_in()
 
     def _judge_storm(self) -> None:
-        memory, rules, cut_out = self.memory, self._rules, self._rating.cut_out_mps
+        memory, rules, cut_out = self.memory, self._rules, self._cut_out
         history = memory.history
         means = [(history.mean(limit.average_s) / cut_out, limit) for limit in rules.storm]
         if any(

@@ -14,10 +14,10 @@ from firmware_config.schema import overlay, validate
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
 from firmware_config.writing import to_toml
+from hil.tuning.tuning import tune
 from hil.turbines.assumed import assumed_parts
 from hil.turbines.operation import rounded
 from hil.turbines.steady import SteadyRotor, last_root
-from hil.turbines.tuning import tune
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ class Indicators(NamedTuple):
     stages_unserved: float = nan  # how many, unless an external relay stands in
     logger_failed: float = nan
     overrun_pu: float = nan  # a freely running rotor's speed past synchronous, while off the grid
+    blade_loads_lost: float = nan  # individual pitch is asked for, and cannot trust its sensors
 
 
 class Trends(NamedTuple):

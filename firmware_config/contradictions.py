@@ -1,7 +1,10 @@
-"""Grid settings that cannot all be met, by this turbine and these devices."""
+"""Settings that cannot all be met, by this turbine and these devices."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
+
+from firmware_config.turbine import BAND_BELOW_PU
+from firmware_config.units import RPM
 
 if TYPE_CHECKING:
     from firmware_config.setup import Setup
@@ -10,6 +13,22 @@ READINGS_TO_SETTLE = 4
 
 
 def contradictions(setup: "Setup") -> Iterator[str]:
+    yield from (f"grid: {each}" for each in _of_the_grid(setup))
+    if setup.turbine.control == "vsvp":
+        yield from (f"laws.{each}" for each in _of_the_laws(setup))
+
+
+def _of_the_laws(setup: "Setup") -> Iterator[str]:
+    laws, turbine = setup.site.laws, setup.turbine
+    needed = ["azimuth_deg", *(f"blade{n + 1}_flap_knm" for n in range(turbine.rotor.blades))]
+    if laws.individual_pitch and (lacking := [s for s in needed if s not in setup.wired]):
+        yield f"individual_pitch: no device measures {', '.join(lacking)}; add one"
+    if laws.exclusion_band and laws.exclusion_rpm and not turbine.has_room_for(laws.exclusion_rpm):
+        least, most = turbine.least_speed / RPM, BAND_BELOW_PU * turbine.rating.rotor_rpm
+        yield f"exclusion_rpm must lie from {least:.4g} to {most:.4g}, to generate on each side"
+
+
+def _of_the_grid(setup: "Setup") -> Iterator[str]:
     yield from _with_devices(setup)
     yield from _with_stages(setup)
     yield from _with_generator(setup)

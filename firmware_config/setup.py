@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,11 @@ class Setup:
     turbine: Turbine
     grid_code: GridCode
     devices: tuple[Device, ...]
+
+    def with_site(self, **tables: dict[str, Any]) -> "Setup":
+        """Some keys changed, of tables that name no file or device."""
+        data = overlay(self.site.model_dump(), tables)
+        return replace(self, site=validate(Site, data, "options"))
 
     def on_bus(self, bus: str) -> list[Device]:
         return [device for device in self.devices if device.entry.bus == bus]
@@ -88,6 +93,12 @@ class Setup:
         """Nominal voltage, and the current of rated power at unity power factor."""
         volts = self.site.grid.nominal_v
         return Base(volts, self.turbine.rated_power / 3 / volts)
+
+    @property
+    def exclusion_rpm(self) -> list[float] | None:
+        laws, gains = self.site.laws, self.turbine.tuning and self.turbine.tuning.production
+        found = gains.exclusion_rpm if gains else None
+        return (laws.exclusion_rpm or found) if laws.exclusion_band else None
 
     @property
     def absent(self) -> set[str]:
@@ -162,17 +173,19 @@ def load_setup(
     changed_by: object = "options",
     *,
     allow_logger: bool = False,
+    turbine: Turbine | None = None,
 ) -> Setup:
     """The site at `path` over the defaults, and `changes` over that.
 
     Paths in the file are relative to the file, and those in `changes` to the working folder.
+    `turbine` stands in for the one that the site names.
     """
     path = _site_file(path)
     source, folder = path or "the default site", path.absolute().parent if path else Path.cwd()
     site = read_site(path, changes or {}, changed_by)
     site = _located(site, folder, changes or {}, source)
     shipped = DATA / "turbines" / "wh1500.toml"
-    turbine = load_turbine(shipped if site.turbine == NO_TURBINE else Path(site.turbine))
+    turbine = turbine or load_turbine(shipped if site.turbine == NO_TURBINE else Path(site.turbine))
     devices = tuple(
         load_device(name, entry, full_scales(turbine), f"{source}: devices.{name}")
         for name, entry in site.devices.items()
@@ -184,9 +197,14 @@ def load_setup(
     if setup.logs_only:
         if not allow_logger:
             raise InputError(f'{source}: turbine is "none", and this command needs a turbine')
-    elif reason := next(contradictions(setup), ""):
-        raise InputError(f"{source}: grid: {reason}")
+    else:
+        site_conflicts(setup, source)
     return setup
+
+
+def site_conflicts(setup: Setup, source: object) -> None:
+    if reason := next(contradictions(setup), ""):
+        raise InputError(f"{source}: {reason}")
 
 
 def full_scales(turbine: Turbine) -> dict[str, float]:

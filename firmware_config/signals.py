@@ -106,13 +106,13 @@ class Measurements(NamedTuple):
     ages: Signals
 
 
-def _catalogue(record: type) -> tuple[Signal, ...]:
+def catalogue(record: type) -> tuple[Signal, ...]:
     hints = get_type_hints(record, include_extras=True)
     return tuple(hint.__metadata__[0] for hint in hints.values())
 
 
-SIGNALS = _catalogue(Signals)
-DEMANDS = _catalogue(Demands)
+SIGNALS = catalogue(Signals)
+DEMANDS = catalogue(Demands)
 SIGNAL_INDEX = {signal.name: index for index, signal in enumerate(SIGNALS)}
 DEMAND_INDEX = {demand.name: index for index, demand in enumerate(DEMANDS)}
 

@@ -8,6 +8,7 @@ from firmware_config.alarms import Alarm
 from firmware_config.bench import Bench
 from firmware_config.errors import suggest
 from firmware_config.grid_site import Grid
+from firmware_config.laws import Laws
 from firmware_config.remote import Commands, Mqtt, Scada
 from firmware_config.schema import Fraction, NotNegative, Positive, Table
 from firmware_config.wiring import Bus, DeviceEntry
@@ -88,6 +89,7 @@ class Site(Table):
     turbine: str
     state_file: str
     control: Control
+    laws: Laws
     wind: WindRules
     yaw: YawRules
     manual: Manual

@@ -1,24 +1,86 @@
-"""The turbine file's `[tuning]`, which windhil writes."""
+"""The turbine file's `[tuning]`, which windhil writes, and the `[aims]` that steer it."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, field_validator, model_validator
 
-from firmware_config.columns import Angle, Column, check_columns
-from firmware_config.schema import Positive, Table
+from firmware_config.columns import Angle, Column, check_columns, check_rising
+from firmware_config.laws import Band, check_band
+from firmware_config.schema import NotNegative, Positive, Table
+
+Weight = Annotated[float, Field(ge=0.01, le=100)]
+Gain = Annotated[float, Field(ge=-1e15, le=1e15)]
+
+
+class Aims(Table):
+    """The first three weigh one good against the others."""
+
+    speed_holding: Weight = 1.0
+    tower_life: Weight = 1.0
+    pitch_rest: Weight = 1.0
+    gain_margin_db: Annotated[float, Field(ge=3, le=12)] = 6.0
+    phase_margin_deg: Annotated[float, Field(ge=20, le=60)] = 40.0
+    bus_delay_s: Annotated[float, Field(ge=0, le=0.5)] = 0.04  # from sensor to drive, with the tick
 
 
 class PitchSchedule(Table):
-    """PI gains from rotor speed error (rad/s) to pitch (rad)."""
+    """Gains to pitch (rad): a PI on the error in rotor speed (rad/s), and more in production."""
 
     pitch_deg: Column
     kp_s: list[Positive]
     ki: list[Positive]
+    wind_radspm: list[Gain] | None = None  # from the estimated wind
+    tower_rads2pm: list[Gain] | None = None  # from the tower's acceleration, in phase with it
+    tower_lagging_rads2pm: list[Gain] | None = None  # and a quarter of a swing behind
 
     @model_validator(mode="after")
     def _columns(self) -> Self:
-        check_columns(self, "pitch_deg", "kp_s", "ki")
+        check_columns(self, *type(self).model_fields)
         return self
+
+    @property
+    def columns(self) -> tuple[list[float] | None, ...]:
+        return self.kp_s, self.ki, self.wind_radspm, self.tower_rads2pm, self.tower_lagging_rads2pm
+
+
+class RotorTable(Table):
+    """Steady torque and thrust over the square of the speed: a row for each pitch."""
+
+    wind_over_tip_speed: Column
+    pitch_deg: Column
+    torque_nms2: list[list[Gain]]
+    thrust_ns2: list[list[Gain]]
+
+    @model_validator(mode="after")
+    def _grid(self) -> Self:
+        check_columns(self, "pitch_deg", "torque_nms2", "thrust_ns2")
+        check_columns(self, "wind_over_tip_speed")
+        if {*map(len, self.torque_nms2 + self.thrust_ns2)} != {len(self.wind_over_tip_speed)}:
+            raise ValueError("each row needs a value for each wind_over_tip_speed")
+        for row in self.torque_nms2:
+            check_rising("each row of torque_nms2", row)
+        return self
+
+
+class Production(Table):
+    """For the laws that only a variable-speed turbine has."""
+
+    estimator_hz: Positive
+    mean_wind_s: Positive  # the estimate's lag, for tracking and the thrust limit
+    tracking: NotNegative  # how much it adds to the rotor's own pull towards its best speed
+    notch_width: NotNegative  # a damping ratio
+    tower_hz: Positive
+    drivetrain_hz: Positive
+    drivetrain_nms: Gain  # from the generator's speed, in phase with it
+    drivetrain_leading_nms: Gain  # and a quarter of a swing ahead
+    exclusion_rpm: Band | None = None
+    individual_radpnms: NotNegative  # from the once-a-turn root moment to the growth of its pitch
+    individual_lead_deg: Annotated[float, Field(ge=-180, le=180)]
+    individual_most_deg: Annotated[float, Field(ge=0, le=5)]
+    pitch: PitchSchedule  # with feed-forward, on the estimator's speed
+    rotor: RotorTable
+
+    _band = field_validator("exclusion_rpm")(check_band)
 
 
 class StartSchedule(Table):
@@ -81,3 +143,4 @@ class Tuning(Table):
     power_curve: PowerCurve
     power: PowerLoop | None = None
     change_over_mps: Positive | None = None  # between a generator's two speeds
+    production: Production | None = None

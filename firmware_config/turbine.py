@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from math import copysign, pi
+from math import copysign, inf, pi
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,7 +13,7 @@ from firmware_config.errors import suggest
 from firmware_config.generator import Generator
 from firmware_config.schema import Fraction, NotNegative, Positive, Table, load
 from firmware_config.signals import SIGNAL_INDEX
-from firmware_config.tuning import Tuning
+from firmware_config.tuning import Aims, Production, Tuning
 from firmware_config.units import KILO, RPM
 
 Control = Literal["vsvp", "csvp", "active_stall", "stall"]
@@ -21,6 +21,8 @@ POWER_KW, ROTOR_RPM = (0.1, 50_000), (1, 2000)  # the least and most of a rating
 LEAST_SPEED_PU = 0.7  # a variable-speed rotor must generate from this share of its top speed
 CAGE_SLIP = (0.002, 0.1)
 FADE_IN = 0.1  # a converter's torque fades in over this share of the least speed
+BAND_BELOW_PU = 0.95  # of top speed
+LOOP_SENSORS = ("generator_rpm", "tower_fa_mps2", "pitch1_deg", "power_kw", "blade1_flap_knm")
 
 
 class Rating(Table):
@@ -112,6 +114,8 @@ class Turbine(Table):
     sensors: dict[str, Sensor] = Field(default_factory=dict)
     blade: Blade
     airfoils: Annotated[dict[str, Airfoil], Field(max_length=200)]
+    aims: Aims = Aims()
+    overrides: dict[str, Any] = Field(default_factory=dict)  # keys of `tuning`, set by hand
     tuning: Tuning | None = None
 
     @model_validator(mode="after")
@@ -237,21 +241,43 @@ class Turbine(Table):
         pressure = self.aerodynamics.air_density_kgpm3 / 2 * self.gains.rated_wind_mps**2
         return 8 / 9 * pressure * pi * self.rotor.radius_m**2 / self.tower.modal_mass_kg
 
+    def has_room_for(self, band_rpm: list[float]) -> bool:
+        """It can generate on each side of these speeds."""
+        low, high = (each * RPM for each in band_rpm)
+        return self.least_speed <= low and high <= BAND_BELOW_PU * self.rated_speed
+
+    def sensor(self, signal: str) -> Sensor:
+        return self.sensors.get(signal, Sensor())
+
     def fingerprint(self) -> str:
         """A hash of all that tuning depends on. Keys at their defaults do not count."""
         skipped = {"name", "yaw", "thermal", "safety_chain", "sensors", "tuning"}
         facts = self.model_dump(exclude=skipped, exclude_defaults=True)
+        facts["loop_sensors"] = [self.sensor(name).model_dump() for name in LOOP_SENSORS]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def is_tuned(self) -> bool:
-        return self.tuning is not None and self.tuning.made_for == self.fingerprint()
+        if self.tuning is None or (self.control == "vsvp" and self.tuning.production is None):
+            return False
+        return self.tuning.made_for == self.fingerprint()
 
     @property
     def gains(self) -> Tuning:
         if self.tuning is None:
             raise RuntimeError(f"turbine {self.name} was not tuned before use")
         return self.tuning
+
+    @property
+    def production(self) -> Production:
+        if self.gains.production is None:
+            raise RuntimeError(f"turbine {self.name} has no gains for variable speed")
+        return self.gains.production
+
+    @property
+    def peak_thrust(self) -> float:
+        """The highest in a steady wind."""
+        return max(self.gains.power_curve.thrust_kn or [inf]) * KILO
 
 
 def load_turbine(path: Path) -> Turbine:

@@ -35,10 +35,14 @@ def write_file(path: Path, text: str | bytes, *, replace: bool = False) -> None:
         file.write(text.encode() if isinstance(text, str) else text)
 
 
+def refuse_to_replace(paths: Sequence[Path]) -> None:
+    for path in filter(Path.exists, paths):
+        raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+
+
 @contextmanager
 def whole_file(path: Path, *, replace: bool) -> Iterator[IO[bytes]]:
-    if path.exists() and not replace:
-        raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+    refuse_to_replace([] if replace else [path])
     target = path.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:

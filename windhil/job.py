@@ -12,7 +12,7 @@ from firmware_config.setup import Setup, load_setup
 from hil.grid.playback import Played, load_played
 from hil.plant.jit import is_compiled
 from hil.results.recorder import LIBRARY, LOG, check_folder
-from hil.turbines.tuning import tune
+from hil.tuning.tuning import tune
 from hil.wind.series import WindSeries
 from hil.wind.source import load_wind
 from windhil.version import __version__

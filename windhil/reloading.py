@@ -12,7 +12,7 @@ from firmware_config.setup import Setup, load_setup
 from windhil.station import Station
 
 CHANGEABLE = re.compile(
-    r"(wind|yaw|manual|alarms|grid\.support|bench)\..*|mqtt\.live_period_s"
+    r"(laws|wind|yaw|manual|alarms|grid\.support|bench)\..*|mqtt\.live_period_s"
     r"|control\.(?!rate_hz|priority).*"
 )
 

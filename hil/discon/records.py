@@ -1,16 +1,33 @@
 """Our signals and demands as records of the swap array, which are numbered from 1 and in SI."""
 
-from math import cos, sin
+from math import cos, isfinite, nan, sin
 
 from controller.blocks import clamp
 from firmware_config.signals import DEMANDS, Demands, Signals
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG, wrap
+from firmware_config.units import DEG, TURN, wrap
 
-STATUS, TIME, STEP = 1, 2, 3
+STATUS, TIME, STEP, INDIVIDUAL, BLADES = 1, 2, 3, 28, 61
 PITCHES, COLLECTIVE, TORQUE, YAW_RATE, CONTACTOR, BRAKE = (42, 43, 44), 45, 47, 48, 35, 36
 DEMANDED = (*PITCHES, COLLECTIVE, TORQUE, YAW_RATE, CONTACTOR, BRAKE)
 LOW_SPEED = 2  # a state of the contactor
+OVERRIDES = (55, 56)  # of pitch and torque: 0 leaves them to the library
+OUT_OF_PLANE, IN_PLANE = 30, 69  # the first blade's root moments
+MEASURED = {
+    4: "pitch1",
+    15: "power",
+    20: "generator_speed",
+    21: "rotor_speed",
+    23: "generator_torque",
+    24: "vane",
+    27: "wind_speed",
+    33: "pitch2",
+    34: "pitch3",
+    37: "nacelle",
+    53: "fore_aft",
+    54: "side_to_side",
+    60: "azimuth",
+}
 _RANGES = [(each.low * each.to_si, each.high * each.to_si) for each in DEMANDS]
 
 
@@ -30,8 +47,8 @@ def at_the_start(turbine: Turbine, signals: Signals, low_speed: bool) -> dict[in
         18: turbine.rated_generator_speed,
         19: turbine.rated_generator_speed,
         22: turbine.rated_generator_torque,
-        28: 1,  # each blade has its own drive
-        61: turbine.rotor.blades,
+        INDIVIDUAL: 1,  # each blade has its own drive
+        BLADES: turbine.rotor.blades,
         CONTACTOR: LOW_SPEED if low_speed else 1,
         TORQUE: signals.generator_torque,
         **dict.fromkeys((*PITCHES, COLLECTIVE), signals.pitch1),
@@ -39,22 +56,10 @@ def at_the_start(turbine: Turbine, signals: Signals, low_speed: bool) -> dict[in
 
 
 def measured(signals: Signals, told: Demands) -> dict[int, float]:
-    values = {
-        4: signals.pitch1,
+    values = {record: getattr(signals, name) for record, name in MEASURED.items()} | {
         11: told.pitch1,
         14: signals.shaft_torque * signals.rotor_speed,
-        15: signals.power,
-        20: signals.generator_speed,
-        21: signals.rotor_speed,
-        23: signals.generator_torque,
         24: wrap(signals.vane),
-        27: signals.wind_speed,
-        33: signals.pitch2,
-        34: signals.pitch3,
-        37: signals.nacelle,
-        53: signals.fore_aft,
-        54: signals.side_to_side,
-        60: signals.azimuth,
         109: signals.shaft_torque,
     }
     blades = (
@@ -62,10 +67,36 @@ def measured(signals: Signals, told: Demands) -> dict[int, float]:
         (signals.pitch2, signals.flap2, signals.edge2),
         (signals.pitch3, signals.flap3, signals.edge3),
     )
-    for blade, (pitch, flap, edge) in enumerate(blades):  # out of the rotor's plane, and in it
-        values[30 + blade] = flap * cos(pitch) - edge * sin(pitch)
-        values[69 + blade] = flap * sin(pitch) + edge * cos(pitch)
+    for blade, (pitch, flap, edge) in enumerate(blades):
+        values[OUT_OF_PLANE + blade] = flap * cos(pitch) - edge * sin(pitch)
+        values[IN_PLANE + blade] = flap * sin(pitch) + edge * cos(pitch)
     return values
+
+
+def heard(swap: list[float]) -> Signals:
+    """What `measured` wrote, or another host."""
+    swap = [each if isfinite(each) else nan for each in swap]
+    values = {name: swap[record - 1] for record, name in MEASURED.items()}
+    for name in ("vane", "nacelle", "azimuth"):
+        values[name] %= TURN
+    for blade in range(3):
+        pitch = values[f"pitch{blade + 1}"]
+        out, along = swap[OUT_OF_PLANE - 1 + blade], swap[IN_PLANE - 1 + blade]
+        values[f"flap{blade + 1}"] = out * cos(pitch) + along * sin(pitch)
+    return Signals(**values)
+
+
+def answered(told: Demands, blades: int) -> dict[int, float]:
+    """What `demanded` reads, or another host."""
+    return {
+        **dict(zip(PITCHES, told, strict=False)),
+        **dict.fromkeys(OVERRIDES, 0.0),
+        COLLECTIVE: sum(told[:blades]) / blades,
+        TORQUE: told.torque,
+        YAW_RATE: told.yaw_rate,
+        CONTACTOR: told.close_contactor * (LOW_SPEED if told.low_speed else 1),
+        BRAKE: 1 - told.release_brake,
+    }
 
 
 def demanded(swap: list[float], individual: bool, heartbeat: int) -> Demands:

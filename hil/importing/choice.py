@@ -11,7 +11,7 @@ from hil.importing.deck_files import find_deck
 from hil.importing.draft import Draft, Options
 from hil.importing.openfast import read_deck
 from hil.importing.windio import read_windio
-from hil.turbines.tuning import tune
+from hil.tuning.tuning import tune
 
 WINDIO, TABLES = (".yaml", ".yml"), (".csv", ".tsv", ".txt")
 

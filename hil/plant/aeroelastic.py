@@ -95,6 +95,12 @@ class Examiner:
         self.frame.request.step = wake
         self._evaluate()
 
+    def step(self, dt: float) -> None:
+        """Move on in time, with the wind, the pitch and the shaft's load as they stand."""
+        predict(self.frame.body, dt)
+        self.frame.request.step = dt
+        self._evaluate()
+
     def settle(self, shaft_torque: float) -> None:
         """Bend tower and blades to their loads, and twist the shaft to this torque."""
         state, (_, _, stiffness, forces) = self.frame.body.state, self.frame.body.equations

@@ -45,6 +45,7 @@ class Sample(NamedTuple):
     tower_fa_mps2: float
     tower_ss_mps2: float
     tip_clearance_m: float
+    blade1_pitch_deg: float  # `pitch_deg` is the mean of the blades
 
 
 class Detail(NamedTuple):
@@ -179,6 +180,7 @@ def _sample(machine: Machine, truth: Signals) -> Sample:
         tower_fa_mps2=truth.fore_aft,
         tower_ss_mps2=truth.side_to_side,
         tip_clearance_m=truth.tip_clearance,
+        blade1_pitch_deg=truth.pitch1 / DEG,
     )
 
 

@@ -50,7 +50,7 @@ def build_sensors(setup: Setup, dt: float) -> Sensors:
     channels = records(Channel, len(SIGNALS))
     for signal, channel in zip(SIGNALS, channels, strict=True):
         source = setup.source_of(signal.name)
-        sensor = Sensor() if bench.ideal else setup.turbine.sensors.get(signal.name, Sensor())
+        sensor = Sensor() if bench.ideal else setup.turbine.sensor(signal.name)
         period = 0.0 if bench.ideal or source is None else source.entry.period_s
         period = max(period, source.profile.refresh_s if source else 0.0)
         channel.noise = sensor.noise * signal.to_si

@@ -37,7 +37,7 @@ class Figures:
         self._yaw_error += np.abs(rows[:, COLUMN["yaw_error_deg"]]).sum()
         joined = Sample(*(rows if self._last is None else np.vstack([self._last, rows])).T)
         self._energy_kwh += float(np.trapezoid(joined.power_kw, joined.time_s)) / 3600
-        self._pitch_travel += np.abs(np.diff(joined.pitch_deg)).sum()
+        self._pitch_travel += np.abs(np.diff(joined.blade1_pitch_deg)).sum()
         self._yaw_travel += np.abs((np.diff(joined.nacelle_deg) + 180) % 360 - 180).sum()
         self._last = rows[-1]
 

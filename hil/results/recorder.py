@@ -39,6 +39,11 @@ def check_folder(folder: Path | None, *, force: bool) -> None:
         )
 
 
+def is_stop(event: Event) -> bool:
+    """The beginning of one, and not its turning into a harder one."""
+    return "cause" in event.detail and not str(event.detail["from"]).endswith("_stop")
+
+
 class Recorder(ExitStack):
     def __init__(self, folder: Path | None, title: str, *, force: bool = False) -> None:
         super().__init__()
@@ -86,7 +91,7 @@ class Recorder(ExitStack):
 
     def event(self, time: float, event: Event) -> None:
         entry = {"time_s": round(time, 3), "kind": event.kind, "name": event.name, **event.detail}
-        if "cause" in event.detail and not str(event.detail["from"]).endswith("_stop"):
+        if is_stop(event):
             self.stops.append({key: entry[key] for key in ("time_s", "name", "cause")})
         if self._log:
             self._log.write(json.dumps(entry) + "\n")

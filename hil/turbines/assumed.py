@@ -41,7 +41,7 @@ def assumed_parts(
         "generator_rpm": rotor_rpm * gear_ratio,
         "gen_torque_knm": torque_knm,
         "power_kw": power_kw,
-    }
+    } | {f"blade{n}_flap_knm": torque_knm * gear_ratio for n in (1, 2, 3)}
     for name, full_scale in full_scales.items():
         for key in ("noise", "resolution"):
             parts["sensors"][name][key] = float(f"{parts['sensors'][name][key] * full_scale:.2g}")

@@ -26,7 +26,7 @@ def rounded(value: float) -> float:
 def operating_point(turbine: Turbine, wind: float, rotor: SteadyRotor) -> OperatingPoint:
     fine = turbine.gains.fine_pitch_deg * DEG
     if turbine.control == "vsvp":
-        return _variable_speed(turbine, wind, rotor, fine)
+        return variable_speed_point(turbine, wind, rotor, fine)
     low = wind < (turbine.gains.change_over_mps or 0)
     point = on_the_grid(turbine, wind, rotor, fine, low=low)
     if turbine.control == "stall" or low:
@@ -38,18 +38,23 @@ def operating_point(turbine: Turbine, wind: float, rotor: SteadyRotor) -> Operat
     return OperatingPoint(turbine.rated_speed, pitch, turbine.rated_torque)
 
 
-def _variable_speed(
-    turbine: Turbine, wind: float, rotor: SteadyRotor, fine: float
+def variable_speed_point(
+    turbine: Turbine,
+    wind: float,
+    rotor: SteadyRotor,
+    finest: float,
+    power_pu: float = 1.0,
+    top_pu: float = 1.0,
 ) -> OperatingPoint:
-    curves, top = TorqueCurves(turbine), turbine.rated_speed
-    optimal, full = curves.bounds(top)
-    pitch = rotor.pitch_for(full, wind, top, fine)
-    if pitch > fine:
+    curves, top = TorqueCurves(turbine), top_pu * turbine.rated_speed
+    optimal, full, _ = curves.bounds(top, power_pu, top_pu=top_pu)
+    pitch = rotor.pitch_for(full, wind, top, finest)
+    if pitch > finest:
         return OperatingPoint(top, pitch, full)
-    if (torque := rotor.torque(wind, top, fine)) >= optimal:
-        return OperatingPoint(top, fine, torque)
-    speed = last_root(lambda at: rotor.torque(wind, at, fine) - curves.bounds(at)[0], 0.0, top)
-    return OperatingPoint(speed, fine, curves.bounds(speed)[0])
+    if (torque := rotor.torque(wind, top, finest)) >= optimal:
+        return OperatingPoint(top, finest, torque)
+    speed = last_root(lambda at: rotor.torque(wind, at, finest) - curves.bounds(at)[0], 0.0, top)
+    return OperatingPoint(speed, finest, curves.bounds(speed)[0])
 
 
 def on_the_grid(

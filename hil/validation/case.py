@@ -13,7 +13,7 @@ from firmware_config.schema import beside, overlay, read_toml, validate
 from firmware_config.setup import LIBRARY_KEYS, Setup, anchor_events, load_setup
 from firmware_config.turbine import Turbine
 from hil.grid.playback import Played, load_played
-from hil.turbines.tuning import tune
+from hil.tuning.tuning import tune
 from hil.validation.expectation import OF_THE_CONTROLLER
 from hil.validation.scenario import CLASSES, REFERENCE_WINDS, TURBULENCE, Scenario
 from hil.validation.sweep import expand

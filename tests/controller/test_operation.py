@@ -10,7 +10,7 @@ from firmware_config.schema import locate, overlay, read_toml, validate
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
 from firmware_config.writing import to_toml
-from hil.turbines.tuning import tune
+from hil.tuning.tuning import tune
 from tests.support import SLOW_TICKS, STEADY, play, run, setup_with, simulation, wind_file
 
 START = ["parked", "idling", "run_up", "connecting", "generating"]

@@ -9,6 +9,8 @@ from firmware_config.errors import InputError
 from firmware_config.schema import DATA
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
+from hil.tuning.first_guess import first_guess
+from hil.turbines.steady import SteadyRotor
 from tests.support import setup_with
 
 
@@ -35,9 +37,10 @@ def test_the_import_gives_the_published_nrel_figures(nrel):
     assert turbine.gains.optimal_gain_nms2 / 97**3 == pytest.approx(2.31055, rel=0.03)  # ROSCO's
 
 
-def test_pitch_gains_are_hansens_worked_example(nrel):
+def test_the_first_guess_at_pitch_gains_is_hansens_worked_example(nrel):
     """KP = 0.018826 s and KI = 0.008068 at the generator, for 0.6 rad/s and fine pitch."""
-    schedule = setup_with(nrel).turbine.gains.pitch
+    turbine = setup_with(nrel).turbine
+    schedule = first_guess(turbine, SteadyRotor(turbine)).pitch
     assert schedule.kp_s[0] / 97 == pytest.approx(0.018826, rel=0.15)
     assert schedule.ki[0] / 97 == pytest.approx(0.008068, rel=0.15)
     assert (np.diff(schedule.kp_s) < 0).all()

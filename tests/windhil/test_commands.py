@@ -14,7 +14,7 @@ COLUMNS = (
     "time_s,wind_mps,wind_dir_deg,nacelle_deg,yaw_error_deg,rotor_rpm,pitch_deg,gen_torque_knm,"
     "power_kw,thrust_kn,tower_base_fa_knm,blade1_flap_knm,shaft_torque_knm,aero_torque_knm,"
     "blade1_edge_knm,tower_base_ss_knm,tower_top_fa_m,tower_fa_mps2,tower_ss_mps2,"
-    "tip_clearance_m,state"
+    "tip_clearance_m,blade1_pitch_deg,state"
 )
 TURBINE = (DATA / "turbines/wh1500.toml").read_text()
 

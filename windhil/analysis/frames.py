@@ -17,6 +17,7 @@ from drivers.logs.timeline import read_utc
 from drivers.logs.units import SPEEDS, unit_in
 from firmware_config.errors import InputError
 from firmware_config.signals import DEMANDS, SIGNALS
+from firmware_config.terms import TERMS
 from windhil.analysis.records import utc_index
 from windhil.logger.recording import Recorded, Recording, files_in
 
@@ -110,13 +111,14 @@ def tick_frame(path: Path) -> pd.DataFrame:
     for file in files_in(path):
         for item in (recording := Recording(file)):
             if isinstance(item, Recorded):
-                numbers.extend((*item.measurements.values, *item.demands, *item.measurements.ages))
+                _, values, ages = item.measurements
+                numbers.extend((*values, *item.demands, *item.terms, *ages))
                 times.append(round(item.utc * SECOND))
                 states.append(item.state)
         damage += [f"{file}: {recording.damage}"] * bool(recording.damage)
     if not states:
         raise InputError(damage[0] if damage else f"{path}: it holds no ticks")
-    signals = (*SIGNALS, *DEMANDS)
+    signals = (*SIGNALS, *DEMANDS, *TERMS)
     factors = [each.to_si for each in signals] + [1.0] * len(SIGNALS)
     columns = [each.name for each in signals] + [f"{each.name}_age_s" for each in SIGNALS]
     table = np.array(numbers).reshape(len(states), -1) / factors

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from windhil.cli.options import Force, Json, Result, Site, Supervised, say
+from windhil.cli.options import Force, Json, Result, Site, Supervised, progress_bar, say
 
 INTERRUPTED = 130
 
@@ -97,9 +97,6 @@ def sim(
     json: Json = False,
 ) -> None:
     """Run plant and controller in simulated time, as fast as they go."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from windhil.job import prepare
     from windhil.simulated import run_simulated
 
@@ -111,8 +108,7 @@ def sim(
     interruptions = []
     for number in (signal.SIGINT, signal.SIGTERM):  # stop at the next sample, and keep the results
         signal.signal(number, lambda *_: interruptions.append(True))
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with progress_bar(counting=False) as bar:
         task = bar.add_task("Simulating", total=None)
 
         def progress(done: float, total: float) -> bool:
@@ -146,6 +142,13 @@ def plant(
     asyncio.run(run_plant(job, supervised=supervised))
 
 
+def speed_or_file(wind: str) -> float | str:
+    try:
+        return float(wind)
+    except ValueError:
+        return wind
+
+
 def _bench(
     wind: str | None,
     wind_channel: str | None,
@@ -156,12 +159,8 @@ def _bench(
     ideal: bool = False,
     seed: int | None = None,
 ) -> dict[str, Any]:
-    try:
-        source: float | str | None = wind and float(wind)
-    except ValueError:
-        source = wind
     return {
-        "wind": source,
+        "wind": wind and speed_or_file(wind),
         "wind_channel": wind_channel,
         "wind_start": wind_start,
         "duration_s": duration,

@@ -3,9 +3,12 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 Site = Annotated[Path, Argument(help="A site file, or its folder.")]
 Force = Annotated[bool, Option("--force", help="Replace what an earlier command wrote there.")]
@@ -23,6 +26,16 @@ class Result:
         if not cls.printed:
             print(json.dumps(result))
         cls.printed = True
+
+
+def progress_bar(*, counting: bool = True) -> "Progress":
+    """On standard error, and only if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), *[MofNCompleteColumn()] * counting)
+    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 
 def say(text: str) -> None:

@@ -29,7 +29,7 @@ def replay(
     from tempfile import mkdtemp
 
     from firmware_config.writing import write_file
-    from windhil.logger.amending import amended
+    from windhil.amending import amended
     from windhil.logger.recording import files_in
     from windhil.logger.replay import Replay, snapshot_before
 

@@ -60,7 +60,7 @@ def import_(
 def tune(file: Annotated[Path, Argument(help="A turbine file.")]) -> None:
     """Work out a turbine file's [tuning] afresh, and store it there."""
     from firmware_config.writing import store_tuning
-    from hil.turbines import tuning
+    from hil.tuning import tuning
     from windhil.reports import describe_tuning
 
     turbine = tuning.tune(_load(str(file.absolute())))
@@ -142,7 +142,7 @@ def _load(name: str) -> "Turbine":
 
 
 def _tuned(name: str) -> "Turbine":
-    from hil.turbines import tuning
+    from hil.tuning import tuning
 
     turbine = _load(name)
     is_whole = turbine.is_tuned and turbine.gains.power_curve.thrust_kn

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from firmware_config.errors import InputError
 from windhil.cli.bench import INTERRUPTED, Controller, ControllerInput, Turbine
-from windhil.cli.options import Force, Json, Result, say
+from windhil.cli.options import Force, Json, Result, progress_bar, say
 
 MOST_LISTED = 20
 
@@ -35,9 +35,6 @@ def validate(
     json: Json = False,
 ) -> None:
     """Run scenarios, and write junit.xml and report.html."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
     from hil.validation.case import Context
     from windhil.job import warn_of_compiling
     from windhil.validation.campaign import find_cases, local_cores, run_campaign
@@ -58,11 +55,8 @@ def validate(
         say("Each case begins at the PLC's first heartbeat. Its own alarms are not judged.")
     warn_of_compiling(say)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    console, columns = Console(stderr=True), (*Progress.get_default_columns(), MofNCompleteColumn())
     try:
-        with Progress(
-            *columns, console=console, transient=True, disable=not console.is_terminal
-        ) as bar:
+        with progress_bar() as bar:
             task = bar.add_task("Validating", total=len(cases))
             results = run_campaign(
                 cases,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.events import Event
 from firmware_config.setup import Setup
 from firmware_config.signals import Demands, Measurements, Signals
+from firmware_config.terms import NO_TERMS, Terms
 
 CLOCK_STEP_S = 1.0  # a smaller change is the clock being slewed
 
@@ -18,6 +19,7 @@ class Tick(NamedTuple):
     trusted: Signals | None = None
     state: str = ""
     limited: bool = False
+    terms: Terms = NO_TERMS
 
 
 @dataclass

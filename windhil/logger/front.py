@@ -71,13 +71,10 @@ class Logger:
 
     def tick(self, measurements: Measurements, demands: Demands | None) -> None:
         if (it := self._controller) is not None:
-            now, limited = (
-                measurements.time,
-                it.dispatch.limit < 1 or it.situation.reaction is DERATE,
-            )
-            self._add(
-                Tick(now, self._read(now), measurements, demands, it.measured, it.state, limited)
-            )
+            now, terms = measurements.time, it.drive.terms()
+            limited = it.dispatch.limit < 1 or it.situation.reaction is DERATE
+            seen = (measurements, demands, it.measured, it.state, limited, terms)
+            self._add(Tick(now, self._read(now), *seen))
 
     def measure(self, now: float) -> None:
         """The tick of a site with no turbine."""

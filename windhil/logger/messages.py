@@ -14,6 +14,7 @@ from firmware_config.schema import overlay, validate
 from firmware_config.setup import Setup, site_defaults
 from firmware_config.signals import DEMANDS, SIGNALS, Demands, Measurements, Signals
 from firmware_config.site import Site
+from firmware_config.terms import TERMS, Terms
 from firmware_config.turbine import Turbine
 from firmware_config.wiring import Device
 
@@ -34,14 +35,18 @@ VALUES = [_in_si(signal.name) for signal in SIGNALS]
 AGES = [f"{name}_age_s" for name in VALUES]
 ORDERS = [_in_si(demand.name) for demand in DEMANDS]
 NUMBERS = ["time_s", *VALUES, *AGES, *ORDERS]
-TICK_SCHEMA = "".join(f"float64 {name}\n" for name in NUMBERS) + "string state\n"
-_TICK = struct.Struct(f"<4s{len(NUMBERS)}dI")
+PARTS = [_in_si(term.name) for term in TERMS]  # replay needs none of them, so they are coarser
+_FIELDS = [*(f"float64 {name}" for name in NUMBERS), *(f"float32 {name}" for name in PARTS)]
+TICK_SCHEMA = "\n".join([*_FIELDS, "string state\n"])
+_TICK = struct.Struct(f"<4s{len(NUMBERS)}d{len(PARTS)}fI")
 
 
-def encode_tick(measurements: Measurements, demands: Demands | None, state: str) -> bytes:
+def encode_tick(
+    measurements: Measurements, demands: Demands | None, terms: Terms, state: str
+) -> bytes:
     """During the self-check there are no demands, and each is NaN."""
     time, values, ages = measurements
-    numbers = (time, *values, *ages, *(demands or _NO_DEMANDS))
+    numbers = (time, *values, *ages, *(demands or _NO_DEMANDS), *terms)
     return _TICK.pack(_LITTLE_ENDIAN, *numbers, len(state) + 1) + state.encode() + b"\0"
 
 
@@ -50,14 +55,16 @@ class TickDecoder:
 
     def __init__(self, schema: str) -> None:
         names = re.findall(r"(?m)^float64 (\w+)$", schema)
-        self._struct = struct.Struct(f"<4x{len(names)}d4x")
-        at = {name: place for place, name in enumerate(names)}
+        coarse = re.findall(r"(?m)^float32 (\w+)$", schema)
+        self._struct = struct.Struct(f"<4x{len(names)}d{len(coarse)}f4x")
+        at = {name: place for place, name in enumerate(names + coarse)}
+        self._terms = [at.get(name, -2) for name in PARTS]
         self._values = [at.get(name, -2) for name in VALUES]
         self._ages = [at.get(name, -1) for name in AGES]
         self._orders = [at.get(name, -2) for name in ORDERS]
         self.has_demand = [name in at for name in ORDERS]
 
-    def decode(self, data: bytes) -> tuple[Measurements, Demands, str]:
+    def decode(self, data: bytes) -> tuple[Measurements, Demands, str, Terms]:
         row = (*self._struct.unpack_from(data), nan, inf)
         values, ages = (Signals._make([row[n] for n in at]) for at in (self._values, self._ages))
         state = data[self._struct.size : -1].decode()
@@ -65,6 +72,7 @@ class TickDecoder:
             Measurements(row[0], values, ages),
             Demands._make([row[n] for n in self._orders]),
             state,
+            Terms._make([row[n] for n in self._terms]),
         )
 
 

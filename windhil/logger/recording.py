@@ -14,6 +14,7 @@ from zstandard import ZstdError, frame_content_size
 
 from firmware_config.errors import InputError
 from firmware_config.signals import Demands, Measurements
+from firmware_config.terms import Terms
 from firmware_config.text import open_bytes
 from hil.results.recorder import LOG
 from windhil.logger.black_box import RING
@@ -31,6 +32,7 @@ class Recorded(NamedTuple):
     measurements: Measurements
     demands: Demands
     state: str
+    terms: Terms
 
 
 class Message(NamedTuple):

@@ -3,7 +3,7 @@
 import struct
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isnan, nan
 from pathlib import Path
 from typing import Any
@@ -116,9 +116,17 @@ class Replay:
             self._controller = None
         if content != self._recorded_setup:
             self._recorded_setup = content
-            self._setup = self._amend(setup_from(content, recording.path))
+            self._setup = self._amend(self._with_gains(setup_from(content, recording.path)))
             if self._controller:
                 self._controller = Controller(self._setup).continuing(self._controller)
+
+    def _with_gains(self, setup: Setup) -> Setup:
+        if setup.turbine.is_tuned:
+            return setup
+        from hil.tuning.tuning import tune  # it loads the plant
+
+        self.outcome.notes.append("its turbine lacks some gains, and is tuned afresh")
+        return replace(setup, turbine=tune(setup.turbine))
 
     def _step(self, controller: Controller, tick: Recorded, recording: Recording) -> None:
         outcome, demands = self.outcome, controller.step(tick.measurements) or _NONE

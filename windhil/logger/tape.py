@@ -68,7 +68,7 @@ class Tape:
                 word = json.dumps({"word": commands.pop(0)[1]})
                 self._add(COMMANDS, self._last + ahead, word.encode())
             if tick and tick.measurements:
-                data = messages.encode_tick(tick.measurements, tick.demands, tick.state)
+                data = messages.encode_tick(tick.measurements, tick.demands, tick.terms, tick.state)
                 self._add(TICK, tick.time + ahead, data, batch.first_tick + place)
         for time, event in batch.events:
             entry = {"kind": event.kind, "name": event.name, **event.detail}

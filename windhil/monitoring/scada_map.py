@@ -28,7 +28,7 @@ ALARMS = (  # the first stands for all of a site's own
     *("yaw_error", "yaw_following", "heading_mismatch", "vane_stuck", "cable_overtwist"),
     *("wind_implausible", "unseen_storm", "no_run_up", "protection_incomplete", "logger"),
     *("power_mismatch", "speed_backup", "heading_backup", "power_backup", "missed_connection"),
-    "imbalance",
+    *("imbalance", "blade_loads"),
 )
 VALUES = (
     *("wind_mps", "wind_mean_mps", "wind_dir_deg", "nacelle_deg", "yaw_error_deg"),

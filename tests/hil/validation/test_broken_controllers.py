@@ -19,14 +19,18 @@ from controller.yaw import Yaw
 from hil.validation.expectation import OF_THE_CONTROLLER
 from hil.validation.outcome import judge, simulate_case
 
+WOUND = {}
+
 
 def flipped_pitch_sign(original, law, speed, target, *rest):
     return original(law, 2 * target - speed, target, *rest)
 
 
 def no_anti_windup(_, pi, measured, target, kp, ki_dt, low, high):
-    pi.integral += ki_dt * (measured - target)
-    pi.output = clamp(kp * (measured - target) + pi.integral, low, high)
+    """The sum is kept apart, where no other law can reset it."""
+    wound = WOUND.setdefault(id(pi), [pi.integral, pi])
+    wound[0] += ki_dt * (measured - target)
+    pi.output = clamp(kp * (measured - target) + wound[0], low, high)
     return pi.output
 
 

@@ -88,9 +88,9 @@ def test_no_refused_command_moves_the_plant_and_a_valid_stop_does(
         wait_for(lambda: gone(parts))
         peer.status(online=False)
         peer.publish("cmd", signed("stop"), retain=True)
-        service = start("run", path)
+        earlier, service = len(peer.all("reply")), start("run", path)
         peer.status(state="generating")
-        wait_for(lambda: peer.all("reply")[-1]["reason"] == "retained")
+        wait_for(lambda: "retained" in [each["reason"] for each in peer.all("reply")[earlier:]])
         assert [peer.ask(each) for each in (used, retained, early)] == ["repeated"] * 3
         ticks = peer.next("live")["ticks"]
         peer.next("live", lambda live: live["ticks"] > ticks + 100)  # a stop would add 8° by then

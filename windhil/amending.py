@@ -1,4 +1,4 @@
-"""Other settings for a replay."""
+"""Other settings, for a replay or a comparison."""
 
 import tomllib
 from dataclasses import replace
@@ -18,11 +18,11 @@ def amended(recorded: Setup, site: Path | None, turbine: str | None, changes: li
     if (site or turbine) and (reason := setup.tuning_fault):
         raise InputError(reason)
     for change in changes:
-        setup = _changed(setup, change)
+        setup = changed(setup, change, "--set")
     return setup
 
 
-def _changed(setup: Setup, change: str) -> Setup:
+def changed(setup: Setup, change: str, where: str) -> Setup:
     key, _, value = change.partition("=")
     for text in (change, f"{key}='{value}'"):  # a shell takes the quotes off a word
         try:
@@ -31,15 +31,15 @@ def _changed(setup: Setup, change: str) -> Setup:
         except (ValueError, RecursionError):
             data = {}
     if not data or not value:
-        raise InputError(f"--set: write '{change:.60}' like yaw.wide_band_deg=10")
+        raise InputError(f"{where}: write '{change:.60}' like yaw.wide_band_deg=10")
     if isinstance(own := data.get("turbine"), dict):
         merged = overlay(setup.turbine.model_dump(), own)
-        return replace(setup, turbine=validate(Turbine, merged, "--set turbine"))
+        return replace(setup, turbine=validate(Turbine, merged, f"{where} turbine"))
     if "turbine" in data or key.strip() == "grid.code" or key.strip().endswith(".profile"):
-        raise InputError(f"--set: {key} names a file; give --turbine or --site")
-    site = validate(Site, overlay(setup.site.model_dump(), data), "--set")
+        raise InputError(f"{where}: {key} names a file; give --turbine or --site")
+    site = validate(Site, overlay(setup.site.model_dump(), data), where)
     if site.devices.keys() != setup.site.devices.keys():
-        raise InputError("--set cannot add a device; give --site")
-    code = site_code(setup.grid_code, site, setup.turbine, "--set")
+        raise InputError(f"{where} cannot add a device; give --site")
+    code = site_code(setup.grid_code, site, setup.turbine, where)
     devices = tuple(replace(each, entry=site.devices[each.name]) for each in setup.devices)
     return Setup(site, setup.turbine, code, devices)

@@ -1,4 +1,4 @@
-"""Automatic tuning: every gain comes from the rotor's own BEM and the turbine's dynamics.
+"""All that the rigid rotor in a steady wind can tell: its best point, its tables, and rough gains.
 
 Both speed loops place the poles of the rigid drivetrain (Hansen 7.8-10).
 """
@@ -8,11 +8,19 @@ from math import pi, sqrt
 import numpy as np
 
 from firmware_config.errors import InputError
-from firmware_config.tuning import PitchSchedule, PowerCurve, PowerLoop, StartSchedule, Tuning
+from firmware_config.tuning import (
+    PitchSchedule,
+    PowerCurve,
+    PowerLoop,
+    Production,
+    RotorTable,
+    StartSchedule,
+    Tuning,
+)
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG, KILO, TURN
+from firmware_config.units import DEG, KILO, RPM, TURN
 from hil.plant.structure import torsion_frequency
-from hil.turbines.operation import electrical_power, on_the_grid, power_curve, rounded
+from hil.turbines.operation import electrical_power, on_the_grid, rounded
 from hil.turbines.steady import SteadyRotor, last_root
 
 DAMPING = 0.7
@@ -24,10 +32,17 @@ NEAR_PEAK = 0.95  # a stalled rotor that never gives its rating is rated at this
 STALL_PACE = 0.5  # active stall's bandwidth, as a share of what feathering could have
 ACTIVE_STALL_DEG = 10  # how far towards stall the best Cp is sought
 FULL_LOW_WINDING = 0.7
+NOTCH_WIDTH, TRACKING = 0.1, 0.5
+BAND_PU = 0.07  # of the speed that shakes the tower, to each side
+INDIVIDUAL_RATE_PU, MOST_INDIVIDUAL_DEG = 0.6, 5.0  # of the pitch drive's rate
+# The rotor's table: degrees from fine pitch, and winds as shares of the best for the speed.
+TABLE_PITCHES = (0, 1, 2, 4, 6, 8, 10, 13, 16, 19, 22, 26, 30, 35, 41)
+TABLE_WINDS = (0.4, 0.6, 0.75, 0.88, 1, 1.12, 1.25, 1.45, 1.7, 2, 2.4, 2.9, 3.5, 4.3, 5.5)
+LEAST_RISE = 0.4  # of its rise with the wind at the best point: in stall the table is given this
 
 
-def tune(turbine: Turbine) -> Turbine:
-    rotor = SteadyRotor(turbine)
+def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
+    """Its power curve is left empty."""
     fine, ratio, cp = _best_point(turbine, rotor)
     if turbine.generator.is_direct:
         fine = _fixed_speed_pitch(turbine, rotor)
@@ -45,7 +60,7 @@ def tune(turbine: Turbine) -> Turbine:
     disc = turbine.aerodynamics.air_density_kgpm3 / 2 * pi * turbine.rotor.radius_m**5
     schedule = None if turbine.stalls else _pitch_schedule(turbine, rotor, fine, rated_wind, kp, ki)
     holds_power = turbine.generator.kind == "squirrel_cage" and turbine.control != "stall"
-    tuning = Tuning(
+    return Tuning(
         made_for=turbine.fingerprint(),
         fine_pitch_deg=round(fine / DEG, 2),
         tip_speed_ratio=rounded(ratio),
@@ -59,12 +74,67 @@ def tune(turbine: Turbine) -> Turbine:
         power=_power_loop(turbine, rotor, fine, schedule, ki) if holds_power else None,
         change_over_mps=_change_over(turbine, rotor, fine),
         start=_start_schedule(rotor, fine, ratio),
+        production=_production(turbine, rotor, fine, ratio, schedule),
         power_curve=PowerCurve(
             wind_mps=[0, 1], power_kw=[0, 0], rotor_rpm=[0, 0], pitch_deg=[0, 0]
         ),
     )
-    curve = power_curve(turbine.model_copy(update={"tuning": tuning}), rotor)
-    return turbine.model_copy(update={"tuning": tuning.model_copy(update={"power_curve": curve})})
+
+
+def _production(
+    turbine: Turbine, rotor: SteadyRotor, fine: float, ratio: float, schedule: PitchSchedule | None
+) -> Production | None:
+    if turbine.control != "vsvp" or schedule is None:
+        return None
+    speed, torsion = turbine.rated_speed, torsion_frequency(turbine)
+    most = min(INDIVIDUAL_RATE_PU * turbine.pitch.rate_dps / speed, MOST_INDIVIDUAL_DEG)
+    return Production(
+        estimator_hz=rounded(min(4 * speed, torsion / 2.5) / TURN),
+        mean_wind_s=rounded(2 / speed),
+        tracking=TRACKING,
+        notch_width=NOTCH_WIDTH,
+        tower_hz=turbine.tower.frequency_hz,
+        drivetrain_hz=rounded(torsion / TURN),
+        drivetrain_nms=0.0,
+        drivetrain_leading_nms=0.0,
+        exclusion_rpm=_exclusion_band(turbine),
+        individual_radpnms=0.0,
+        individual_lead_deg=0.0,
+        individual_most_deg=round(most, 2),
+        pitch=schedule,
+        rotor=_rotor_table(turbine, rotor, fine, ratio),
+    )
+
+
+def _exclusion_band(turbine: Turbine) -> list[float] | None:
+    """Where the rotor, or else its blades' passing, meets the tower, if there is room around it."""
+    for harmonic in (1, turbine.rotor.blades):
+        centre = turbine.tower.frequency_hz * TURN / harmonic / RPM
+        band = [rounded(centre * share) for share in (1 - BAND_PU, 1 + BAND_PU)]
+        if turbine.has_room_for(band):
+            return band
+    return None
+
+
+def _rotor_table(turbine: Turbine, rotor: SteadyRotor, fine: float, ratio: float) -> RotorTable:
+    """The torque must rise with the wind, to be read backwards."""
+    speed, tip = turbine.rated_speed, turbine.rated_speed * turbine.rotor.radius_m
+    winds = [rounded(share / ratio) for share in TABLE_WINDS]
+    pitches = [round(fine / DEG + each, 2) for each in TABLE_PITCHES]
+    loads = [
+        [(rotor.torque(wind * tip, speed, pitch * DEG), rotor.thrust) for wind in winds]
+        for pitch in pitches
+    ]
+    torques, thrusts = np.moveaxis(np.array(loads), 2, 0) / speed**2
+    least = LEAST_RISE * 3 * torques[0, TABLE_WINDS.index(1)] * np.array(TABLE_WINDS)
+    steps = np.maximum(np.diff(torques), np.diff(least) * np.minimum(TABLE_WINDS[:-1], 1) ** 2)
+    rising = np.cumsum(np.hstack([torques[:, :1], steps]), axis=1)
+    true_at = np.argmax(torques > 0, axis=1)[:, None]  # what is mended lies to each side of this
+    torques = rising + np.take_along_axis(torques - rising, true_at, axis=1)
+    torque, thrust = ([[rounded(n) for n in row] for row in t.tolist()] for t in (torques, thrusts))
+    return RotorTable(
+        wind_over_tip_speed=winds, pitch_deg=pitches, torque_nms2=torque, thrust_ns2=thrust
+    )
 
 
 def _best_point(turbine: Turbine, rotor: SteadyRotor) -> tuple[float, float, float]:

@@ -1,0 +1,1 @@
+"""Choosing a turbine's gains, and the margins that they leave."""

@@ -1,0 +1,84 @@
+"""The steady conditions at which gains are chosen, and those at which margins are reported."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.estimator import RotorMap
+from controller.variable_speed import derated_speed_pu
+from firmware_config.laws import Laws
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG
+from hil.tuning.laws import OPTIMAL, PITCHING, TOP_SPEED, Duty, slip_stiffness
+from hil.tuning.linear import Lineariser
+from hil.tuning.loops import Condition
+from hil.turbines.operation import OperatingPoint, operating_point, variable_speed_point
+from hil.turbines.steady import SteadyRotor, last_root
+
+SCHEDULE = (1.01, 1.06, 1.15, 1.3, 1.55, 1.9, 2.3, 2.8)  # winds, as shares of rated
+DERATED_PU = 0.5
+LEAST_PITCH = 0.3 * DEG  # from fine: any nearer, and the loop is not closed for long
+SURVEYED = 24  # winds
+
+
+class Conditions:
+    def __init__(self, turbine: Turbine, rotor: SteadyRotor) -> None:
+        self._turbine, self._rotor, self._plant = turbine, rotor, Lineariser(turbine)
+        self._fine = turbine.gains.fine_pitch_deg * DEG
+        self._known: dict[tuple[float, OperatingPoint], Condition] = {}
+
+    def at(self, wind: float, point: OperatingPoint | None = None) -> Condition:
+        point = point or operating_point(self._turbine, wind, self._rotor)
+        if (wind, point) not in self._known:
+            plant = self._plant.at(wind, point, slip_stiffness(self._turbine))
+            self._known[wind, point] = Condition(wind, point, plant)
+        return self._known[wind, point]
+
+    def for_schedule(self) -> list[Condition]:
+        """From fine pitch on. A stalling rotor's pitch may turn back, and ends at cut-out."""
+        turbine, found = self._turbine, list[Condition]()
+        for wind in (share * turbine.gains.rated_wind_mps for share in SCHEDULE):
+            wind = min(wind, turbine.rating.cut_out_mps) if turbine.stalls else wind
+            point = operating_point(turbine, wind, self._rotor)
+            last = found[-1].point.pitch if found else self._fine
+            if abs(point.pitch - last) > LEAST_PITCH:
+                found.append(self.at(wind, point))
+        return found
+
+    def derated(self, full: Condition) -> Condition:
+        """In the lighter wind that asks for the same pitch."""
+        point = full.point._replace(torque=DERATED_PU * full.point.torque)
+
+        def shortfall(wind: float) -> float:
+            return point.torque - self._rotor.torque(wind, point.speed, point.pitch)
+
+        return self.at(last_root(shortfall, full.wind / 2, full.wind), point)
+
+    def surveyed(self, laws: Laws, power_pu: float = 1.0) -> Iterator[tuple[Condition, Duty]]:
+        """From cut-in to cut-out, and closer together just above rated wind."""
+        turbine, rated = self._turbine, self._turbine.gains.rated_wind_mps
+        most = turbine.rating.cut_out_mps * (laws.gradual_until_pu if laws.gradual_cut_out else 1)
+        winds = np.linspace(turbine.rating.cut_in_mps + 0.5, most, SURVEYED).tolist()
+        for wind in sorted([*winds, *(rated * share for share in (0.98, 1.01, 1.03, 1.08))]):
+            if turbine.control == "vsvp":
+                point, duty = self._variable_speed(wind, laws, power_pu)
+            else:
+                point, duty = operating_point(turbine, wind, self._rotor), Duty(PITCHING)
+            is_closed = abs(point.pitch - self._fine) > LEAST_PITCH or duty.region != PITCHING
+            if is_closed and point.speed >= turbine.least_speed and turbine.control != "stall":
+                yield self.at(wind, point), duty
+
+    def _variable_speed(
+        self, wind: float, laws: Laws, power_pu: float
+    ) -> tuple[OperatingPoint, Duty]:
+        turbine, floor = self._turbine, self._fine
+        top_pu = derated_speed_pu(turbine, power_pu) if laws.derate_by == "speed" else 1.0
+        top, table = top_pu * turbine.rated_speed, RotorMap(turbine, turbine.production)
+        point = variable_speed_point(turbine, wind, self._rotor, floor, power_pu, top_pu)
+        if laws.estimator and laws.thrust_limit:
+            most = laws.thrust_limit_pu * turbine.peak_thrust
+            floor = max(table.pitch_for_thrust(most, wind, point.speed), floor)
+        if floor > point.pitch:
+            point = variable_speed_point(turbine, wind, self._rotor, floor, power_pu, top_pu)
+        region = PITCHING if point.pitch > floor else TOP_SPEED if point.speed == top else OPTIMAL
+        return point, Duty(region, region != PITCHING and floor > self._fine)

@@ -1,0 +1,167 @@
+"""Gains from the linearised plant: the least cost that keeps the margins, wind by wind."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from controller.blocks import interpolate
+from firmware_config.laws import Laws
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG, TURN
+from hil.plant.jit import Array
+from hil.tuning.cost import pitch_cost
+from hil.tuning.laws import (
+    PITCHING,
+    TOP_SPEED,
+    gains_at,
+    pitch_signals,
+    power_signals,
+    torque_law,
+    weighed,
+)
+from hil.tuning.linear import PITCH, SHAFT, SPEED, TORQUE, Complex
+from hil.tuning.loops import Condition, Loops, closed
+from hil.tuning.margins import Margins, search
+from hil.turbines.operation import rounded
+
+SLACK = Margins(0.5, 1.5)  # over the aims, for the winds between those of the schedule
+ADDED_DAMPING = 0.04  # to the drivetrain's ratio
+INDIVIDUAL_PACE = 0.25  # that loop's bandwidth, as a share of rotor speed
+MOST_BACK_OFFS, BACK_OFF = 12, 0.75
+COLUMNS = ("kp_s", "ki", "wind_radspm", "tower_rads2pm", "tower_lagging_rads2pm")
+WITH_AND_WITHOUT = np.array([[1, 1, 1, 1, 1], [1, 1, 1, 0, 0]])  # the tower's damper
+Gains = dict[str, Any]  # some keys of `[tuning]`
+Amend = Callable[[Gains], Turbine]
+
+
+def aimed(turbine: Turbine) -> Margins:
+    return Margins(turbine.aims.gain_margin_db, turbine.aims.phase_margin_deg)
+
+
+def _with_slack(turbine: Turbine) -> Margins:
+    return Margins(*np.add(aimed(turbine), SLACK).tolist())
+
+
+def modes(turbine: Turbine, condition: Condition) -> Gains:
+    """The drivetrain's mode is the one that the generator's torque twists the shaft with most."""
+    loops, swings = Loops(turbine, condition), condition.plant.whole.swings
+    swings = swings[swings.imag < loops.radps[-1] / 3]
+    places = np.searchsorted(loops.radps, swings.imag)
+    if not len(places):
+        return {"production": {"drivetrain_nms": 0.0, "drivetrain_leading_nms": 0.0}}
+    twisted = np.abs(loops.outputs[SHAFT, TORQUE, places] * swings.real)
+    swing, place = swings[twisted.argmax()], places[twisted.argmax()]
+    # A loop gain of k at the mode multiplies its damping by 1 + k.
+    gain = ADDED_DAMPING * abs(swing) / swing.real / loops.read_speed[TORQUE, place]
+    return {
+        "production": {
+            "drivetrain_hz": rounded(swing.imag / TURN),
+            "drivetrain_nms": rounded(gain.real),
+            "drivetrain_leading_nms": rounded(gain.imag),
+        }
+    }
+
+
+def individual(turbine: Turbine, condition: Condition) -> Gains:
+    speed = condition.point.speed
+    gain = -INDIVIDUAL_PACE * speed / Loops(turbine, condition).blade_answer(np.array([speed]))[0]
+    lead = round(float(np.angle(gain)) / DEG, 1)
+    return {"production": {"individual_radpnms": rounded(abs(gain)), "individual_lead_deg": lead}}
+
+
+def backed_off(
+    amend: Amend, gains: Callable[[float], Gains], fits: Callable[[Turbine], bool]
+) -> Gains:
+    """`gains` at a share of their size, the largest that fits; or else the smallest tried."""
+    for count in range(MOST_BACK_OFFS):
+        if fits(amend(found := gains(BACK_OFF**count))):
+            break
+    return found
+
+
+def keeps_margins(
+    name: str, conditions: Sequence[Condition], laws: Laws
+) -> Callable[[Turbine], bool]:
+    """For the torque loop at top speed, or for individual pitch."""
+
+    def fits(turbine: Turbine) -> bool:
+        for loops in (Loops(turbine, each) for each in conditions):
+            idle = 0 * loops.read_speed
+            if name == "torque":
+                loop = loops.cut(TORQUE, (idle, torque_law(loops, TOP_SPEED, laws)))
+            else:
+                loop = loops.individual()
+            if not loop.margins.reach(_with_slack(turbine)):
+                return False
+        return True
+
+    return fits
+
+
+def pitch_schedule(
+    turbine: Turbine, groups: Sequence[Sequence[Condition]], laws: Laws, *, fed: bool
+) -> Gains:
+    """A group's conditions share a pitch. The first is at rated power, and sets the cost."""
+    guess, rows = turbine.gains.pitch, []
+    assert guess
+    for group in groups:
+        everywhere = [Loops(turbine, each) for each in group]
+        loops, wanted = everywhere[0], _with_slack(turbine)
+        signals = [pitch_signals(each, fed=fed) for each in everywhere]
+        torques = [torque_law(each, PITCHING, laws) for each in everywhere]
+        # The search goes by shares of these, so that all are of one size.
+        sizes = gains_at(guess, loops.point.pitch)
+        if production := turbine.gains.production:
+            by_pitch, by_wind = np.abs(loops.outputs[SPEED, [0, 2], len(loops.radps) // 3])
+            sizes[2:] = by_wind / by_pitch * fed, *[sizes[0] / turbine.rotor.radius_m] * 2
+            sizes[3:] *= 2 * turbine.rated_speed / (production.tower_hz * TURN)
+        signals = [each * sizes[:, None, None] for each in signals]
+        cuts = [-closed(s, TORQUE, law)[:, PITCH] for s, law in zip(signals, torques, strict=True)]
+        limits = [(each * kept[:, None], wanted) for each in cuts for kept in WITH_AND_WITHOUT]
+        if production:
+            noises = pitch_signals(loops, fed=fed, noise=True) * sizes[:, None, None]
+            cost = pitch_cost(loops, signals[0], noises, torques[0])
+        else:
+            cost = _distance
+        start = _stable_start(list(zip(everywhere, signals, torques, strict=True)))
+        bounds = [(0.05, 10), (0.05, 10), (0, 1.2), (-10, 10), (-10, 10)]
+        rows.append(search(cost, start, bounds, limits) * sizes)
+    columns = zip(COLUMNS, np.transpose(rows).tolist(), strict=True)
+    found = {name: [rounded(each) for each in column] for name, column in columns if any(column)}
+    return {"pitch_deg": [round(group[0].point.pitch / DEG, 2) for group in groups]} | found
+
+
+def _distance(shares: Array) -> float:
+    """From the first guess, for loops that have no cost of their own."""
+    return 1 + float((np.log(shares[:2]) ** 2).sum() + (shares[2:] ** 2).sum())
+
+
+def _stable_start(systems: list[tuple[Loops, Complex, Complex]]) -> Array:
+    """The plain PI that comes nearest to instability least."""
+    count = len(systems[0][1])
+    shares = [(p, p * i) for p in (1, 0.6, 0.3, 0.15) for i in (0.8, 0.3)]
+    starts = [np.array([*each, 0, 0, 0])[:count] for each in shares]
+
+    def worth(start: Array) -> float:
+        cuts = (loops.cut(PITCH, (weighed(start, s), law)) for loops, s, law in systems)
+        return float(min(np.abs(1 + c.response).min() * (c.margins.gain_db > 0) for c in cuts))
+
+    return max(starts, key=worth)
+
+
+def power_loop(turbine: Turbine, conditions: Sequence[Condition]) -> Gains:
+    """As near the first guess as the margins allow. Active stall has one gain for all winds."""
+    guess, rows = turbine.gains.power, []
+    assert guess
+    groups = [conditions] * 2 if turbine.stalls else [[each] for each in conditions]
+    angles = guess.pitch_deg if turbine.stalls else [c.point.pitch / DEG for c in conditions]
+    for angle, group in zip(angles, groups, strict=True):
+        sizes = np.array([interpolate(angle, guess.pitch_deg, c) for c in (guess.kp, guess.ki_ps)])
+        everywhere = [Loops(turbine, each) for each in group]
+        signals = [power_signals(each) * sizes[:, None, None] for each in everywhere]
+        start = _stable_start([(e, s, 0 * s[0]) for e, s in zip(everywhere, signals, strict=True)])
+        limits = [(-each[:, PITCH], _with_slack(turbine)) for each in signals]
+        rows.append(search(_distance, start, [(0.02, 2)] * 2, limits) * sizes)
+    kp, ki = ([rounded(each) for each in column] for column in np.transpose(rows).tolist())
+    return {"power": {"pitch_deg": [round(each, 2) for each in angles], "kp": kp, "ki_ps": ki}}

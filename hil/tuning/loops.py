@@ -1,0 +1,187 @@
+"""The control laws in the frequency domain, around the linearised plant at one condition.
+
+A signal is three rows: its answer to the pitch demand, to the torque demand and to the wind. A law
+is a sum of signals, each times a gain. Its first two rows close the loops.
+"""
+
+from math import pi
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.blocks import BUTTERWORTH_DAMPING
+from controller.core import SLOW_STEP_S
+from controller.dampers import DRIVETRAIN_WIDTH, LOWEST_NOTCH_PU, TOWER_WIDTH, WASH_OUT
+from controller.estimator import RotorMap
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG, TURN
+from hil.plant.jit import Array
+from hil.tuning.linear import (
+    ACCELERATION,
+    PITCH,
+    ROOT,
+    SPEED,
+    TICK_S,
+    TORQUE,
+    Complex,
+    Linearised,
+    System,
+)
+from hil.tuning.margins import Margins, is_stable
+from hil.turbines.operation import OperatingPoint
+
+SLOWEST_RADPS = 1e-4
+ACROSS_A_SWING = np.tan(np.linspace(-1.4, 1.4, 15))  # half-widths, evenly round its circle
+
+
+class Condition(NamedTuple):
+    wind: float
+    point: OperatingPoint
+    plant: Linearised
+
+
+class Loop(NamedTuple):
+    """Cut open at one demand, with any other loop closed."""
+
+    radps: Array
+    response: Complex
+    margins: Margins
+
+
+def frequencies(system: System, turn_radps: float) -> Array:
+    swings = system.swings
+    parts = (
+        np.geomspace(SLOWEST_RADPS, turn_radps / 20, 24),
+        np.geomspace(turn_radps / 20, pi / TICK_S, 240),
+        (swings.imag[:, None] + swings.real[:, None] * ACROSS_A_SWING).ravel(),
+    )
+    radps = np.unique(np.concatenate(parts))
+    return radps[(radps > 0) & (radps <= pi / TICK_S)]
+
+
+class Loops:
+    def __init__(self, turbine: Turbine, condition: Condition, *, notch: bool = True) -> None:
+        self.turbine, (self.wind, self.point, self._plant) = turbine, condition
+        self.radps = frequencies(self._plant.whole, turbine.rated_speed)
+        self.s = s = np.asarray(1j * self.radps, complex)
+        self._backward = (1 - np.exp(-s * TICK_S)) / TICK_S
+        lags = (turbine.pitch.lag_s, turbine.generator.converter_lag_s)
+        drives = np.array([*(self._drive(s, lag) for lag in lags), np.ones_like(s)])
+        self.demands = np.eye(3)[:, :, None] * np.ones_like(s)
+        self.blades = self.demands[PITCH] * drives[PITCH]
+        self.outputs = self._plant.whole.response(self.radps) * drives
+        gains = turbine.gains.production
+        passing = turbine.rotor.blades * max(
+            self.point.speed, LOWEST_NOTCH_PU * turbine.rated_speed
+        )
+        self._notch = 1 - self._resonator(passing, gains.notch_width)[1] if gains and notch else 1
+        self.read_speed: Complex = self.outputs[SPEED] * self._sensed(s, "generator_rpm")
+
+    def _drive(self, s: Complex, lag: float) -> Complex:
+        return np.exp(-s * self.turbine.aims.bus_delay_s) / (1 + lag * s)
+
+    def _sensed(self, s: Complex, signal: str) -> Complex:
+        return np.exp(-s * self.turbine.sensor(signal).delay_s)
+
+    def _resonator(self, radps: float, damping: float) -> tuple[Complex, Complex, Complex]:
+        s = self.s / radps
+        low = 2 * damping / (s * s + 2 * damping * s + 1)
+        return low, low * s, low * s * s
+
+    def low_pass(self, hertz: float) -> Complex:
+        s = self._backward / (hertz * TURN)
+        return np.asarray(1 / (s * s + 2 * BUTTERWORTH_DAMPING * s + 1))
+
+    def filtered(self, read_speed: Complex) -> Complex:
+        return self.low_pass(self.turbine.gains.speed_filter_hz) * self._notch * read_speed
+
+    def estimates(self, read_speed: Complex, *, own: bool = True) -> tuple[Complex, Complex]:
+        """The estimator's speed and wind. Without `own`, the demands do not reach it."""
+        turbine, wind, (speed, pitch, *_) = self.turbine, self.wind, self.point
+        gains, inertia = turbine.production, turbine.rotor.inertia + turbine.geared_inertia
+        torque, step = RotorMap(turbine, gains).torque, 0.01 * DEG
+        steady, by_wind = torque(wind, speed, pitch)
+        by_speed = (2 * steady - by_wind * wind) / speed
+        by_pitch = (torque(wind, speed, pitch + step)[0] - steady) / step
+        known = self.demands[TORQUE] * np.exp(-self.s * TICK_S)
+        known = known - by_pitch * self.blades * self._sensed(self.s, "pitch1_deg")
+        heard = self._notch * read_speed
+        implied = ((inertia * self._backward - by_speed) * heard + own * known) / by_wind
+        pace, s = gains.estimator_hz * TURN, self._backward / (gains.estimator_hz * TURN)
+        estimate = implied * self.low_pass(gains.estimator_hz)
+        return heard - estimate * s * by_wind / (inertia * pace), estimate
+
+    @property
+    def held(self) -> Complex:
+        """What the slow step does to a signal."""
+        return np.asarray((1 - np.exp(-self.s * SLOW_STEP_S)) / (self.s * SLOW_STEP_S))
+
+    @property
+    def mean_wind(self) -> Complex:
+        lag = 1 + self.turbine.production.mean_wind_s * self._backward
+        return np.asarray(self.estimates(self.read_speed)[1] / lag)
+
+    def tower_swing(self) -> list[Complex]:
+        """In phase with the acceleration, and lagging."""
+        radps = self.turbine.production.tower_hz * TURN
+        felt = self.outputs[ACCELERATION] * self._sensed(self.s, "tower_fa_mps2") * self._notch
+        felt = felt / (1 + WASH_OUT * radps / self._backward)
+        lagging, level, _ = self._resonator(radps, TOWER_WIDTH)
+        return [felt * level, felt * lagging]
+
+    def drivetrain_damping(self) -> Complex:
+        gains = self.turbine.production
+        _, level, leading = self._resonator(gains.drivetrain_hz * TURN, DRIVETRAIN_WIDTH)
+        weighed = gains.drivetrain_nms * level + gains.drivetrain_leading_nms * leading
+        return np.asarray(weighed * self.read_speed)
+
+    def power(self, slip_stiffness: float) -> Complex:
+        """Of a generator on the grid, as a share of rated, as the power loop hears it."""
+        loop = self.turbine.gains.power
+        assert loop
+        share: Complex = self.outputs[SPEED] * slip_stiffness / self.turbine.rated_torque
+        return share * self._sensed(self.s, "power_kw") * self.low_pass(loop.filter_hz)
+
+    def with_integral(self, signal: Complex) -> list[Complex]:
+        return [signal, signal / self._backward]
+
+    def cut(self, demand: int, laws: tuple[Complex, Complex]) -> Loop:
+        """`laws` are those of pitch and torque."""
+        response = -closed(laws[demand], 1 - demand, laws[1 - demand])[demand]
+        return Loop(self.radps, response, Margins.of(response, stable=self.is_stable(laws)))
+
+    def is_stable(self, laws: tuple[Complex, Complex]) -> bool:
+        pitch, torque = laws
+        difference = (1 - pitch[PITCH]) * (1 - torque[TORQUE]) - pitch[TORQUE] * torque[PITCH]
+        if abs(difference[0]) > 1.2 * abs(difference[1]):  # it has an integrator
+            difference = difference / (1 + self.point.speed / self.s)
+        return is_stable(difference, self._plant.whole.unstable)
+
+    def blade_answer(self, radps: Array) -> Complex:
+        """From one blade's demand to its root moment, as read."""
+        s = np.asarray(1j * radps, complex)
+        plant: Complex = self._plant.blade.response(radps)[ROOT, PITCH]
+        return plant * self._drive(s, self.turbine.pitch.lag_s) * self._sensed(s, "blade1_flap_knm")
+
+    def individual(self) -> Loop:
+        """As a blade meets it. Three blades pass on only the wave that runs with the rotor."""
+        gains, speed = self.turbine.production, self.point.speed
+        offsets = frequencies(self._plant.blade, speed)[8:]
+        radps = np.concatenate([speed - offsets[::-1], speed + offsets])
+        gain = gains.individual_radpnms * np.exp(1j * gains.individual_lead_deg * DEG)
+        law = gain / (1j * (radps - speed))
+        if self.turbine.rotor.blades == 2:
+            radps, law = radps[radps > 0], law[radps > 0]
+            law = law + gain.conjugate() / (1j * (radps + speed))
+        response, below = -law * self.blade_answer(radps), radps < speed
+        # It crosses its own pole by half a turn at infinity, which the other half makes up.
+        stable = is_stable((1 + response) / (1 + 1 / (1j * (radps / speed - 1))), 0)
+        sides = [Margins.of(response[side], stable=stable) for side in (below, ~below)]
+        return Loop(radps, response, Margins(*np.min(sides, axis=0).tolist()))
+
+
+def closed(signal: Complex, demand: int, law: Complex) -> Complex:
+    """A signal, or a stack of them, once this demand follows its law."""
+    follows = law / (1 - law[demand])
+    follows[demand] = -1.0
+    return np.asarray(signal + signal[..., demand : demand + 1, :] * follows)

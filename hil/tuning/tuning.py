@@ -1,0 +1,106 @@
+"""Automatic tuning: a first guess from the rigid rotor, then gains from the linearised plant."""
+
+from collections.abc import Callable
+from typing import Any
+
+from firmware_config.errors import InputError
+from firmware_config.laws import Laws
+from firmware_config.schema import overlay, validate
+from firmware_config.setup import site_defaults
+from firmware_config.tuning import Tuning
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG
+from hil.tuning import design
+from hil.tuning.conditions import Conditions
+from hil.tuning.design import Gains
+from hil.tuning.first_guess import first_guess
+from hil.tuning.loops import Condition
+from hil.turbines.operation import OperatingPoint, power_curve, rounded
+from hil.turbines.steady import SteadyRotor
+
+DERIVED = ("made_for", "power_curve")
+
+
+def default_laws() -> Laws:
+    return Laws.model_validate(site_defaults()["laws"])
+
+
+class Draft:
+    """The tuning so far, always under the turbine's overrides, so that the rest fits them."""
+
+    def __init__(self, turbine: Turbine, gains: Gains) -> None:
+        self._turbine, self._gains = turbine, gains
+        self.turbine = self.trying({})
+
+    def trying(self, changes: Gains) -> Turbine:
+        turbine = self._turbine
+        gains = _overridden(overlay(self._gains, changes), turbine.overrides)
+        tuning = validate(Tuning, gains, f"{turbine.name}: overrides")
+        return turbine.model_copy(update={"tuning": tuning})
+
+    def take(self, changes: Gains) -> None:
+        self.turbine, self._gains = self.trying(changes), overlay(self._gains, changes)
+
+
+def _overridden(gains: Gains, overrides: dict[str, Any]) -> Gains:
+    """One number stands for a whole column."""
+    result = dict(gains)
+    for key, value in overrides.items():
+        if isinstance(value, dict) and isinstance(gains.get(key), dict):
+            value = _overridden(gains[key], value)
+        elif type(value) in (int, float) and key != "pitch_deg" and "pitch_deg" in gains:
+            value = value if key == "filter_hz" else [value] * len(gains["pitch_deg"])
+        result[key] = value
+    return result
+
+
+def tune(turbine: Turbine) -> Turbine:
+    for key in DERIVED:
+        if key in turbine.overrides:
+            raise InputError(f"{turbine.name}: overrides.{key} is no gain; remove it")
+    rotor = SteadyRotor(turbine)
+    draft = Draft(turbine, first_guess(turbine, rotor).model_dump(exclude_none=True))
+    draft.take({"power_curve": power_curve(draft.turbine, rotor).model_dump()})
+    if turbine.control == "stall":
+        return draft.turbine
+    conditions = Conditions(draft.turbine, rotor)
+    if len(schedule := conditions.for_schedule()) < 2:
+        return draft.turbine  # it all but never pitches
+    if turbine.control == "vsvp":
+        _variable_speed(draft, conditions, schedule)
+    elif draft.turbine.gains.power:
+        draft.take(design.power_loop(draft.turbine, schedule))
+    else:
+        groups = [[each] for each in schedule]
+        draft.take(
+            {"pitch": design.pitch_schedule(draft.turbine, groups, default_laws(), fed=False)}
+        )
+    return draft.turbine
+
+
+def _variable_speed(draft: Draft, conditions: Conditions, schedule: list[Condition]) -> None:
+    turbine, laws, middle = draft.turbine, default_laws(), schedule[len(schedule) // 2]
+    gains, fine = turbine.gains, turbine.gains.fine_pitch_deg * DEG
+    point = OperatingPoint(turbine.rated_speed, fine, 0.9 * turbine.rated_torque)
+    below = [conditions.at(0.96 * gains.rated_wind_mps, point)]
+
+    def scaled(found: Gains, *keys: str) -> Callable[[float], Gains]:
+        part = found["production"]
+        return lambda share: {"production": part | {k: rounded(share * part[k]) for k in keys}}
+
+    def torque_gains(share: float) -> Gains:
+        kp, ki = share * gains.torque_kp_nms, share * share * gains.torque_ki_nm
+        return {"torque_kp_nms": rounded(kp), "torque_ki_nm": rounded(ki)}
+
+    damper = scaled(design.modes(turbine, middle), "drivetrain_nms", "drivetrain_leading_nms")
+    blades = scaled(design.individual(turbine, middle), "individual_radpnms")
+    ends = [schedule[0], middle, schedule[-1]]
+    for trial, fits in (
+        (lambda share: damper(share) | torque_gains(0.3), ("torque", below + ends)),
+        (torque_gains, ("torque", below)),
+        (blades, ("individual pitch", ends)),
+    ):
+        draft.take(design.backed_off(draft.trying, trial, design.keeps_margins(*fits, laws)))
+    groups = [[each, conditions.derated(each)] for each in schedule]
+    plain, fed = (design.pitch_schedule(draft.turbine, groups, laws, fed=f) for f in (False, True))
+    draft.take({"pitch": plain, "production": {"pitch": fed}})
