@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from firmware_config.errors import InputError, RunError
-from windhil.cli import bench, grid, log, remote, replay, site, turbine, validate
+from windhil.cli import bench, compare, discon, grid, log, remote, replay, site, turbine, validate
 from windhil.cli.options import Result, say
 from windhil.version import __version__
 
@@ -21,6 +21,7 @@ for command in (
     bench.hil,
     bench.sim,
     validate.validate,
+    compare.compare,
     site.init,
     site.check,
     site.probe,
@@ -38,6 +39,7 @@ for command in (
     app.command()(command)
 app.add_typer(turbine.app, name="turbine")
 app.add_typer(log.app, name="log")
+app.add_typer(discon.app, name="discon")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,73 @@
+"""`windhil compare`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from firmware_config.errors import InputError
+from windhil.cli.bench import INTERRUPTED, Duration, Ideal, Model, Out, Turbine, speed_or_file
+from windhil.cli.options import Force, Json, Result, progress_bar, say
+
+USUAL_WINDS = (0.7, 1.05, 1.6)  # of rated
+
+
+def compare(
+    contenders: Annotated[
+        list[str],
+        Argument(
+            help="Two or more. Each is `default`, a site or turbine file, a DISCON library, or a "
+            'setting. Quotes join several: "libdiscon.so DISCON.IN name=ROSCO".'
+        ),
+    ],
+    site: Annotated[Path | None, Option(metavar="FILE", help="Settings that all share.")] = None,
+    turbine: Turbine = None,
+    wind: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FILE|SPEED",
+            help="As in sim; repeat it for more. By default 0.7, 1.05 and 1.6 times rated wind.",
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="How many, in each wind.")] = 3,
+    seed: Annotated[int | None, Option(metavar="N", help="The first of them.")] = None,
+    duration: Duration = None,
+    skip: Annotated[float, Option(metavar="S", help="How much of a run is not scored.")] = 100,
+    model: Model = None,
+    ideal: Ideal = False,
+    jobs: Annotated[int | None, Option(min=1, max=256, help="Runs at once: all cores.")] = None,
+    out: Out = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run controllers or settings in the same winds, and score them side by side."""
+    from windhil.comparison.contenders import contenders_of
+    from windhil.comparison.runs import plan, run_all
+    from windhil.comparison.sheet import comparison_sheet, write_comparison
+    from windhil.comparison.summary import summarise
+    from windhil.job import prepare
+    from windhil.validation.campaign import local_cores
+
+    if "" in (wind or []):
+        raise InputError("--wind is empty; give it a value, or leave it out")
+    bench: dict[str, Any] = {"seed": seed, "duration_s": duration, "model": model}
+    bench["ideal"] = ideal or None
+    common = prepare(site, turbine, out, force=force, say=say, start="running", **bench).setup
+    usual = [round(share * common.turbine.gains.rated_wind_mps) for share in USUAL_WINDS]
+    winds = [speed_or_file(each) for each in wind or []] or usual
+    trials = plan(contenders_of(contenders, common, say), winds, seeds, skip)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with progress_bar() as bar:
+            task = bar.add_task("Comparing", total=len(trials))
+            summary = summarise(run_all(trials, jobs or local_cores(), lambda: bar.advance(task)))
+    except KeyboardInterrupt:
+        raise Exit(INTERRUPTED) from None
+    if not json:
+        print(comparison_sheet(summary))
+    if out:
+        write_comparison(summary, out)
+        say(f"Wrote {out}.")
+    if json:
+        Result.print_once(summary)

@@ -1,0 +1,43 @@
+"""`windhil discon`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+from windhil.cli.bench import AnySite, Turbine
+from windhil.cli.options import Force, Json, Result, say
+
+app = Typer(no_args_is_help=True, help="Our controller as a library for OpenFAST.")
+
+
+@app.command()
+def build(
+    site: AnySite = None,
+    turbine: Turbine = None,
+    out: Annotated[Path, Option(metavar="DIR", help="For the two files.")] = Path("discon"),
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Make a Bladed-style library, libdiscon.so, and its input file, DISCON.IN."""
+    from firmware_config.setup import load_setup
+    from windhil.discon import build as building
+
+    setup = load_setup(site, {} if turbine is None else {"turbine": turbine})
+    if not setup.turbine.is_tuned:
+        from hil.tuning.tuning import tune
+
+        say(f"Note: {setup.site.turbine} is tuned afresh; `windhil turbine tune` stores the result")
+        setup = replace(setup, turbine=tune(setup.turbine))
+    library, settings = (each.absolute() for each in building.build(setup, out, force=force))
+    if json:
+        Result.print_once({"library": str(library), "input": str(settings)})
+    else:
+        print(
+            f"Built the controller of {setup.turbine.name}. In OpenFAST's ServoDyn file, set",
+            "  PCMode and VSContrl to 5, and YCMode too if the nacelle is to yaw",
+            f'  DLL_FileName to "{library}"',
+            f'  DLL_InFile to "{settings}"',
+            sep="\n",
+        )

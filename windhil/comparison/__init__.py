@@ -1,0 +1,1 @@
+"""`windhil compare`: controllers or settings, side by side in the same winds."""

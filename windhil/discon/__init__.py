@@ -1,0 +1,1 @@
+"""Our controller as a Bladed DISCON library, for OpenFAST and its like to call."""

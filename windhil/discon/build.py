@@ -1,0 +1,47 @@
+"""`windhil discon build`: compiles the library, and writes its input file."""
+
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from firmware_config.errors import InputError, RunError
+from firmware_config.setup import Setup
+from firmware_config.writing import refuse_to_replace, write_file
+from hil.discon.library import USUAL_INPUT
+from windhil.discon import guest
+from windhil.discon.input_file import input_text
+
+LIBRARY = "libdiscon.so"
+SIZES = ("RECORDS", "PATH_SIZE", "MESSAGE_SIZE")
+SOURCE = Path(__file__).with_name("shim.c")
+
+
+def build(setup: Setup, folder: Path, *, force: bool) -> tuple[Path, Path]:
+    library, settings = folder / LIBRARY, folder / USUAL_INPUT
+    refuse_to_replace([] if force else [library, settings])
+    write_file(library, _compiled(), replace=True)
+    write_file(settings, input_text(setup), replace=True)
+    return library, settings
+
+
+def _compiled() -> bytes:
+    compiler = shlex.split(os.environ.get("CC", "")) or ["cc"]
+    python = "".join(f"\\{byte:03o}" for byte in os.fsencode(sys.executable))
+    sizes = [f"-D{name}={getattr(guest, name)}" for name in SIZES]
+    with TemporaryDirectory(prefix="windhil-") as folder:
+        made = Path(folder, LIBRARY)
+        options = ["-O2", "-shared", "-fPIC", f'-DPYTHON="{python}"', *sizes, "-o", str(made)]
+        try:
+            done = subprocess.run([*compiler, *options, SOURCE], capture_output=True, check=False)
+        except OSError as error:
+            raise InputError(
+                f"the C compiler '{compiler[0]}' cannot be run: {error.strerror}; "
+                "install gcc, or name another in CC"
+            ) from None
+        if done.returncode or not made.exists():
+            said = done.stderr.decode(errors="replace")[-1500:]
+            raise RunError(f"{compiler[0]} could not build the library:\n{said}")
+        return made.read_bytes()
