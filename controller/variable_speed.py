@@ -58,7 +58,7 @@ class VariableSpeed(Drive):
         self.tower_notch = Notch(turbine, gains.notch_width * laws.notch)
         self.tower_damper = TowerDamper(gains)
         self.drivetrain_damper = DrivetrainDamper(turbine, gains)
-        self.exclusion = Exclusion(turbine, setup.exclusion_rpm)
+        self.exclusion = Exclusion(turbine, turbine.exclusion_rpm(laws))
         self.individual = IndividualPitch(turbine, gains)
         self._fine = tuning.fine_pitch_deg * DEG
         self._best_speed = tuning.tip_speed_ratio / turbine.rotor.radius_m  # for each m/s

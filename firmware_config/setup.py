@@ -95,12 +95,6 @@ class Setup:
         return Base(volts, self.turbine.rated_power / 3 / volts)
 
     @property
-    def exclusion_rpm(self) -> list[float] | None:
-        laws, gains = self.site.laws, self.turbine.tuning and self.turbine.tuning.production
-        found = gains.exclusion_rpm if gains else None
-        return (laws.exclusion_rpm or found) if laws.exclusion_band else None
-
-    @property
     def absent(self) -> set[str]:
         """Signals and demands that this turbine has no part for."""
         return {"pitch3_deg", "pitch3_demand_deg"} if self.turbine.rotor.blades == 2 else set()

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from firmware_config.airframe import Aerodynamics, Airfoil, Blade, Rotor, Tower
 from firmware_config.errors import suggest
 from firmware_config.generator import Generator
+from firmware_config.laws import Laws
 from firmware_config.schema import Fraction, NotNegative, Positive, Table, load
 from firmware_config.signals import SIGNAL_INDEX
 from firmware_config.tuning import Aims, Production, Tuning
@@ -240,6 +241,12 @@ class Turbine(Table):
         """What an ideal rotor's thrust at rated wind would do to the tower's top, in m/s²."""
         pressure = self.aerodynamics.air_density_kgpm3 / 2 * self.gains.rated_wind_mps**2
         return 8 / 9 * pressure * pi * self.rotor.radius_m**2 / self.tower.modal_mass_kg
+
+    def exclusion_rpm(self, laws: Laws) -> list[float] | None:
+        gains = self.gains.production
+        return (
+            (laws.exclusion_rpm or gains.exclusion_rpm) if gains and laws.exclusion_band else None
+        )
 
     def has_room_for(self, band_rpm: list[float]) -> bool:
         """It can generate on each side of these speeds."""

@@ -8,7 +8,7 @@ from controller.estimator import RotorMap
 from controller.variable_speed import derated_speed_pu
 from firmware_config.laws import Laws
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG
+from firmware_config.units import DEG, RPM
 from hil.tuning.laws import OPTIMAL, PITCHING, TOP_SPEED, Duty, slip_stiffness
 from hil.tuning.linear import Lineariser
 from hil.tuning.loops import Condition
@@ -59,7 +59,12 @@ class Conditions:
         turbine, rated = self._turbine, self._turbine.gains.rated_wind_mps
         most = turbine.rating.cut_out_mps * (laws.gradual_until_pu if laws.gradual_cut_out else 1)
         winds = np.linspace(turbine.rating.cut_in_mps + 0.5, most, SURVEYED).tolist()
-        for wind in sorted([*winds, *(rated * share for share in (0.98, 1.01, 1.03, 1.08))]):
+        winds += [rated * share for share in (0.98, 1.01, 1.03, 1.08)]
+        if band := turbine.exclusion_rpm(laws):
+            winds.append(
+                np.mean(band) * RPM * turbine.rotor.radius_m / turbine.gains.tip_speed_ratio
+            )
+        for wind in sorted({round(float(each), 1) for each in winds}):
             if turbine.control == "vsvp":
                 point, duty = self._variable_speed(wind, laws, power_pu)
             else:
@@ -80,5 +85,7 @@ class Conditions:
             floor = max(table.pitch_for_thrust(most, wind, point.speed), floor)
         if floor > point.pitch:
             point = variable_speed_point(turbine, wind, self._rotor, floor, power_pu, top_pu)
-        region = PITCHING if point.pitch > floor else TOP_SPEED if point.speed == top else OPTIMAL
+        low, high = turbine.exclusion_rpm(laws) or (0, 0)
+        is_held = point.speed == top or low < point.speed / RPM < high  # by the same gains
+        region = PITCHING if point.pitch > floor else TOP_SPEED if is_held else OPTIMAL
         return point, Duty(region, region != PITCHING and floor > self._fine)

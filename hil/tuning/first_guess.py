@@ -32,7 +32,7 @@ NEAR_PEAK = 0.95  # a stalled rotor that never gives its rating is rated at this
 STALL_PACE = 0.5  # active stall's bandwidth, as a share of what feathering could have
 ACTIVE_STALL_DEG = 10  # how far towards stall the best Cp is sought
 FULL_LOW_WINDING = 0.7
-NOTCH_WIDTH, TRACKING = 0.1, 0.5
+NOTCH_WIDTH, TRACKING = 0.1, 0.25
 BAND_PU = 0.07  # of the speed that shakes the tower, to each side
 INDIVIDUAL_RATE_PU, MOST_INDIVIDUAL_DEG = 0.6, 5.0  # of the pitch drive's rate
 # The rotor's table: degrees from fine pitch, and winds as shares of the best for the speed.

@@ -1,5 +1,6 @@
 """The margins of a tuned turbine's loops, from cut-in to cut-out, as a site would run them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from firmware_config.laws import Laws
@@ -38,5 +39,5 @@ def survey(turbine: Turbine, laws: Laws) -> list[Finding]:
     return found
 
 
-def shortfalls(turbine: Turbine, findings: list[Finding]) -> list[Finding]:
+def shortfalls(turbine: Turbine, findings: Sequence[Finding]) -> list[Finding]:
     return [each for each in findings if not each.loop.margins.reach(aimed(turbine))]

@@ -1,9 +1,9 @@
 """`windhil turbine`: making and questioning turbine files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 from firmware_config.errors import InputError
 from windhil.cli.options import Force, Json, Result, say
@@ -57,15 +57,42 @@ def import_(
 
 
 @app.command()
-def tune(file: Annotated[Path, Argument(help="A turbine file.")]) -> None:
-    """Work out a turbine file's [tuning] afresh, and store it there."""
-    from firmware_config.writing import store_tuning
-    from hil.tuning import tuning
+def tune(
+    turbine: Named,
+    site: Annotated[Path | None, Option(metavar="FILE", help="Judge it under these laws.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="For plots and a table.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Choose all gains, store them in the file's [tuning], and report the loops' margins."""
+    from firmware_config.schema import DATA, locate
+    from firmware_config.setup import read_site
+    from firmware_config.writing import refuse_to_replace, store_tuning
+    from hil.tuning import report, survey, tuning
+    from windhil.margin_sheet import margin_sheet
     from windhil.reports import describe_tuning
 
-    turbine = tuning.tune(_load(str(file.absolute())))
-    store_tuning(file, turbine.gains)
-    print(describe_tuning(turbine), f"Stored in {file}.", sep="\n")
+    file, laws = locate("turbines", turbine, Path()), read_site(site, {}).laws
+    refuse_to_replace(_files(out, turbine, "margins") if out and not force else [])
+    tuned = tuning.tune(_load(turbine))
+    findings = survey.survey(tuned, laws)
+    rows, met = report.margin_rows(findings), not survey.shortfalls(tuned, findings)
+    stable, lines = all(each.loop.margins.gain_db for each in findings), []
+    if stored := stable and DATA not in file.parents:
+        store_tuning(file, tuned.gains)
+    why = "a shipped turbine stays as it is" if stable else "a loop would be unstable"
+    lines.append(f"Stored in {file}." if stored else f"Not stored: {why}.")
+    files = []
+    if out and rows:
+        table = {key: [row[key] for row in rows] for key in rows[0]}
+        files = _save(out, turbine, "margins", table, report.margins_picture(tuned, findings), True)
+    if rows:
+        lines.append(f"Wrote {' and '.join(files)}." if files else "For plots, add --out DIR.")
+    if json:
+        Result.print_once({"stored": stored, "aims_met": met, "files": files, "margins": rows})
+    else:
+        print(describe_tuning(tuned), margin_sheet(tuned, findings), *lines, sep="\n")
+    raise Exit(0 if met else 1)
 
 
 @app.command()
@@ -149,14 +176,18 @@ def _tuned(name: str) -> "Turbine":
     return turbine if is_whole else tuning.tune(turbine)
 
 
+def _files(folder: Path, name: str, what: str) -> list[Path]:
+    return [folder / f"{Path(name).stem}-{what}.{kind}" for kind in ("png", "csv")]
+
+
 def _save(
-    folder: Path, name: str, what: str, table: dict[str, list[float]], figure: "Figure", force: bool
+    folder: Path, name: str, what: str, table: dict[str, list[Any]], figure: "Figure", force: bool
 ) -> list[str]:
     from firmware_config.writing import whole_file
 
-    picture, sheet = (folder / f"{Path(name).stem}-{what}.{kind}" for kind in ("png", "csv"))
+    picture, sheet = _files(folder, name, what)
     with whole_file(picture, replace=force) as image, whole_file(sheet, replace=force) as text:
         figure.savefig(image, format="png", dpi=100)
         for row in (table, *zip(*table.values(), strict=True)):
-            text.write(",".join(map(str, row)).encode() + b"\n")
+            text.write(",".join("" if each is None else str(each) for each in row).encode() + b"\n")
     return [str(picture), str(sheet)]
