@@ -15,7 +15,7 @@ from firmware_config.units import DEG, TURN
 TOWER_WIDTH, DRIVETRAIN_WIDTH = 1.2, 0.35  # damping ratios of their filters
 WASH_OUT = 1 / 8  # of the tower's frequency: what is slower is the accelerometer's offset
 MOST_PITCH = 1.5 * DEG
-MOST_TORQUE_PU = 0.05
+MOST_TORQUE_PU = 0.025  # more would keep the power from coming back after a dip
 LOWEST_NOTCH_PU = 0.6  # of top speed; a lower notch would lie among the speed loops
 
 

@@ -49,7 +49,7 @@ class TorqueCurves:
         if self._shaft_share:  # limits are of the output, and losses do not fall in step with it
             power_pu = self._shaft_share(power_pu, speed / self._top)
             cap_pu = self._shaft_share(min(cap_pu, 2.0), speed / self._top)
-        ceiling = min(power_pu * min(rated, self._most), cap_pu * rated)
+        ceiling = min(power_pu * min(rated, self._most / top_pu), self._most, cap_pu * rated)
         optimal = clamp(fade * (self._gain * speed * speed + tracking), 0.0, ceiling)
         knee = clamp((speed / self._top / top_pu - KNEE[0]) / (KNEE[1] - KNEE[0]), 0.0, 1.0)
         return optimal, optimal + knee * (ceiling - optimal), ceiling
