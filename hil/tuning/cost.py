@@ -18,10 +18,13 @@ from hil.wind.turbulence import PARTS, kaimal, scale_length
 INTENSITY = 0.14
 # With every aim at 1, these are equally bad: shares of rated speed, of the highest steady moment
 # at the tower's base, and of the pitch drive's rate.
-SPEED_PU, TOWER_PU, PITCH_RATE_PU = 0.0125, 0.087, 0.046
+SPEED_PU, TOWER_PU, PITCH_RATE_PU = 0.0105, 0.087, 0.05
 # Blades cut through the eddies. That puts these shares of the variance at the blades' passing and
 # at twice that, spread by this share of the rotor's speed.
 PASSING_SHARES, PASSING_SPREAD = (0.03, 0.01), 0.3
+# Uneven wind tilts the rotor, which a model of even wind misses. In spectra of the full plant that
+# adds about this many times the variance, within this share of the tower's frequency.
+SWAY, SWAY_WIDTH = 5.0, 0.25
 
 
 def rotor_wind(loops: Loops) -> Array:
@@ -49,6 +52,8 @@ def pitch_cost(
     moment, pace = turbine.peak_thrust * turbine.rotor.hub_height_m, turbine.rated_speed
     by_speed = aims.speed_holding * wind / (SPEED_PU * pace) ** 2
     by_tower = aims.tower_life * wind * np.sqrt(loops.radps / pace) / (TOWER_PU * moment) ** 2
+    off = (loops.radps / TURN / turbine.production.tower_hz - 1) / SWAY_WIDTH
+    by_tower = by_tower * (1 + SWAY / (1 + off**2) ** 2)
     rate = np.abs(loops.s * loops.blades[PITCH]) / (PITCH_RATE_PU * turbine.pitch.rate_dps * DEG)
     sensor = turbine.sensor("generator_rpm")
     variance = (sensor.noise**2 + sensor.resolution**2 / 12) * RPM**2
