@@ -5,9 +5,7 @@
 It needs ROSCO's library (`pip install --no-deps rosco`), and takes about two minutes.
 """
 
-import re
 import sys
-from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,10 +14,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks import agreement as it
+from benchmarks.pages import DOCS, rewrite, share, table
 from firmware_config.units import RPM
 from hil.turbines.modes import Modes
 
-DOCS = Path(__file__).parents[1] / "docs"
 LABELS = {
     "rotor_rpm": "Rotor (rpm)",
     "power_kw": "Power (kW)",
@@ -32,15 +30,6 @@ DIFFERENCES = "energy | speed (rpm RMS) | tower, m 4 | tower, m 10 | blade, m 4 
 STEPS = {"rigid": "pitch_step_rigid_dbemt", "full": "pitch_step_full_dbemt"}
 IEA = {"deck": "", "windIO": "IEA-3.4-130-RWT.yaml"}
 LIGHT = 5  # rows of the IEA table that are shown one by one
-
-
-def table(heading: str, rows: Iterable[Iterable[object]]) -> str:
-    lines = [f"| {' | '.join(map(str, row))} |" for row in rows]
-    return "\n".join([f"| {heading} |", "|-" * (heading.count("|") + 1) + "|", *lines])
-
-
-def share(value: float, digits: int = 1) -> str:
-    return f"{round(value, digits + 2) + 0.0:+.{digits}%}"
 
 
 def cells(found: dict[str, float]) -> list[str]:
@@ -165,13 +154,8 @@ def other_turbines(data: Path) -> dict[str, str]:
 
 
 def main(data: Path) -> None:
-    page = DOCS / "openfast.md"
-    text = page.read_text(encoding="utf-8")
     for part in (frequencies, other_turbines, open_loop, closed_loop):
-        for name, rows in part(data).items():
-            print(f"{name}\n{rows}\n")
-            text = re.sub(rf"(<!-- {name} -->\n)(\|.*\n)*", rf"\g<1>{rows}\n", text)
-    page.write_text(text, encoding="utf-8")
+        rewrite("openfast.md", part(data))
 
 
 if __name__ == "__main__":

@@ -243,10 +243,9 @@ class Turbine(Table):
         return 8 / 9 * pressure * pi * self.rotor.radius_m**2 / self.tower.modal_mass_kg
 
     def exclusion_rpm(self, laws: Laws) -> list[float] | None:
-        gains = self.gains.production
-        return (
-            (laws.exclusion_rpm or gains.exclusion_rpm) if gains and laws.exclusion_band else None
-        )
+        gains = self.tuning.production if self.tuning else None
+        found = laws.exclusion_rpm or (gains.exclusion_rpm if gains else None)
+        return found if laws.exclusion_band and self.control == "vsvp" else None
 
     def has_room_for(self, band_rpm: list[float]) -> bool:
         """It can generate on each side of these speeds."""

@@ -10,6 +10,7 @@ from hil.plant.jit import Array
 from hil.tuning.linear import Complex
 
 MOST_ROUNDS = 12
+TRESPASS, GENTLER = 1e-3, 0.7  # if no gains keep the tangents, it begins again with lower ones
 SETTLED = 0.01  # a round that lowers the cost by a smaller share is the last
 
 
@@ -83,8 +84,12 @@ def search(
             "jac": lambda _, slopes=slopes: slopes,
         }
         found = minimize(cost, gains, method="SLSQP", bounds=bounds, constraints=tangents, tol=1e-4)
-        gains = found.x
-        if found.success and abs(last - found.fun) < SETTLED * found.fun + 1e-6:
+        if not (slopes @ found.x - least).min() > -TRESPASS:
+            if last < inf:
+                break
+            gains = np.maximum(GENTLER * gains, [low for low, _ in bounds])
+            continue
+        gains, is_settled, last = found.x, last - found.fun < SETTLED * found.fun, found.fun
+        if is_settled:
             break
-        last = found.fun
     return np.asarray(gains)

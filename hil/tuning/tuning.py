@@ -1,7 +1,6 @@
 """Automatic tuning: a first guess from the rigid rotor, then gains from the linearised plant."""
 
 from collections.abc import Callable
-from typing import Any
 
 from firmware_config.errors import InputError
 from firmware_config.laws import Laws
@@ -15,6 +14,7 @@ from hil.tuning.conditions import Conditions
 from hil.tuning.design import Gains
 from hil.tuning.first_guess import first_guess
 from hil.tuning.loops import Condition
+from hil.tuning.overrides import overridden
 from hil.turbines.operation import OperatingPoint, power_curve, rounded
 from hil.turbines.steady import SteadyRotor
 
@@ -26,32 +26,20 @@ def default_laws() -> Laws:
 
 
 class Draft:
-    """The tuning so far, always under the turbine's overrides, so that the rest fits them."""
+    """The tuning so far, always under the turbine's overrides, so that later steps meet them."""
 
     def __init__(self, turbine: Turbine, gains: Gains) -> None:
         self._turbine, self._gains = turbine, gains
         self.turbine = self.trying({})
 
-    def trying(self, changes: Gains) -> Turbine:
+    def trying(self, changes: Gains, *, final: bool = False) -> Turbine:
         turbine = self._turbine
-        gains = _overridden(overlay(self._gains, changes), turbine.overrides)
+        gains = overridden(overlay(self._gains, changes), turbine.overrides, final=final)
         tuning = validate(Tuning, gains, f"{turbine.name}: overrides")
         return turbine.model_copy(update={"tuning": tuning})
 
     def take(self, changes: Gains) -> None:
         self.turbine, self._gains = self.trying(changes), overlay(self._gains, changes)
-
-
-def _overridden(gains: Gains, overrides: dict[str, Any]) -> Gains:
-    """One number stands for a whole column."""
-    result = dict(gains)
-    for key, value in overrides.items():
-        if isinstance(value, dict) and isinstance(gains.get(key), dict):
-            value = _overridden(gains[key], value)
-        elif type(value) in (int, float) and key != "pitch_deg" and "pitch_deg" in gains:
-            value = value if key == "filter_hz" else [value] * len(gains["pitch_deg"])
-        result[key] = value
-    return result
 
 
 def tune(turbine: Turbine) -> Turbine:
@@ -61,12 +49,15 @@ def tune(turbine: Turbine) -> Turbine:
     rotor = SteadyRotor(turbine)
     draft = Draft(turbine, first_guess(turbine, rotor).model_dump(exclude_none=True))
     draft.take({"power_curve": power_curve(draft.turbine, rotor).model_dump()})
-    if turbine.control == "stall":
-        return draft.turbine
-    conditions = Conditions(draft.turbine, rotor)
+    if turbine.control != "stall":
+        _close_the_loops(draft, Conditions(draft.turbine, rotor))
+    return draft.trying({}, final=True)
+
+
+def _close_the_loops(draft: Draft, conditions: Conditions) -> None:
     if len(schedule := conditions.for_schedule()) < 2:
-        return draft.turbine  # it all but never pitches
-    if turbine.control == "vsvp":
+        return  # it all but never pitches
+    if draft.turbine.control == "vsvp":
         _variable_speed(draft, conditions, schedule)
     elif draft.turbine.gains.power:
         draft.take(design.power_loop(draft.turbine, schedule))
@@ -75,7 +66,6 @@ def tune(turbine: Turbine) -> Turbine:
         draft.take(
             {"pitch": design.pitch_schedule(draft.turbine, groups, default_laws(), fed=False)}
         )
-    return draft.turbine
 
 
 def _variable_speed(draft: Draft, conditions: Conditions, schedule: list[Condition]) -> None:
