@@ -27,6 +27,7 @@ class Notch:
 
     def step(self, sample: float, speed: float, dt: float) -> float:
         if not self._width:
+            self.memory.second = nan  # a reload may turn it on
             return sample
         passing = self._blades * (speed if speed > self._slowest else self._slowest)
         return sample - self.memory.step(sample, passing, self._width, dt)[1]

@@ -17,6 +17,8 @@ FADE_S = 2.0
 FROZEN_TURNS = 0.5  # a blade's weight alone changes its moment within this
 MOST_SLIP = 0.5  # radians between the azimuth and the speed's account of it, within a turn
 TRUSTED_AFTER_S = 10.0
+# Gauges that are swapped or reversed drive the law to its limit, and keep it there.
+PINNED_TURNS, UNPINNED_AFTER_S = 10, 3600.0
 
 
 @dataclass(slots=True)
@@ -29,6 +31,7 @@ class IndividualMemory:
     slip: float = 0.0
     moments: list[float] = field(default_factory=lambda: [nan] * 3)
     still_for: list[float] = field(default_factory=lambda: [0.0] * 3)  # radians of the rotor
+    pinned_for: float = 0.0
     barred_for: float = 0.0
 
 
@@ -52,7 +55,19 @@ class IndividualPitch:
         memory.moments, memory.read_azimuth = moments, signals.azimuth
         lost = isnan(sum(moments) + signals.azimuth) or abs(memory.slip) > MOST_SLIP
         lost |= max(memory.still_for) > FROZEN_TURNS * TURN
-        memory.barred_for = TRUSTED_AFTER_S if lost else max(memory.barred_for - dt, 0.0)
+        pinned = hypot(memory.tilt, memory.yaw) > 0.98 * self._most
+        memory.pinned_for = memory.pinned_for + turned if pinned else 0.0
+        wrong = memory.pinned_for > PINNED_TURNS * TURN
+        bar = UNPINNED_AFTER_S if wrong else TRUSTED_AFTER_S if lost else 0.0
+        memory.barred_for = max(memory.barred_for - dt, bar)
+
+    def look_away(self, dt: float) -> None:
+        memory = self.memory
+        memory.read_azimuth, memory.slip, memory.still_for = nan, 0.0, [0.0] * 3
+        memory.barred_for = max(memory.barred_for - dt, 0.0)
+
+    def let_go(self) -> None:
+        self.memory.limit = self.memory.tilt = self.memory.yaw = 0.0
 
     def step(self, signals: Signals, speed: float, room: float, dt: float) -> tuple[float, ...]:
         """Each blade's angle from the collective, by at most `room`. Nothing, if all are alike."""
@@ -62,7 +77,7 @@ class IndividualPitch:
         memory.limit = clamp(wanted, memory.limit - fade, memory.limit + fade)
         memory.azimuth = signals.azimuth if is_read else memory.azimuth + speed * dt
         if not memory.limit:
-            memory.tilt = memory.yaw = 0.0
+            self.let_go()
             return ()
         angles = [memory.azimuth + place for place in self._places]
         moments = (signals.flap1, signals.flap2, signals.flap3)[: len(angles)]

@@ -16,7 +16,7 @@ TOGETHER = 0.001 * DEG
 @dataclass(slots=True)
 class MonitorMemory:
     expected_pitch: float = nan  # where a sound drive would be by now
-    apart: list[float] = field(default_factory=list)
+    blades: list[float] = field(default_factory=list)  # the same for each, while they differ
 
 
 class Monitor:
@@ -34,7 +34,8 @@ class Monitor:
         generator = signals.generator_speed / self._rated_generator_speed
         slower, faster = (rotor, generator) if rotor < generator else (generator, rotor)
         pitch_demand, blades = told.pitch1, (signals.pitch1, signals.pitch2, signals.pitch3)
-        if abs(told.pitch2 - pitch_demand) > 0 or self.memory.apart:
+        spread = max(blades) - min(blades)
+        if abs(told.pitch2 - pitch_demand) > 0 or self.memory.blades:
             pitch_demand, blades = self._together(told, blades, dt)
         finest, middle, coarsest = sorted(blades)
         if isnan(finest + middle + coarsest):
@@ -47,7 +48,7 @@ class Monitor:
             signals.power / self._rated_power,
             signals.power / self._peak_power,
             (error - self._slack) / DEG,
-            (coarsest - finest - self._slack) / DEG,
+            (min(coarsest - finest, spread) - self._slack) / DEG,
         )
 
     def _together(
@@ -55,13 +56,17 @@ class Monitor:
     ) -> tuple[float, tuple[float, float, float]]:
         """The demand and the blades, less how far apart individual pitch should have put them."""
         mean = (told.pitch1 + told.pitch2 + told.pitch3) / 3
-        share = dt / (self._pitch_lag + dt or 1.0)
-        one, two, three = apart = [
-            last + share * (demand - mean - last)
-            for last, demand in zip(self.memory.apart or [0.0] * 3, told, strict=False)
-        ]
-        self.memory.apart = apart if max(apart) > TOGETHER else []
-        return mean, (blades[0] - one, blades[1] - two, blades[2] - three)
+        before = self.memory.blades or [self.memory.expected_pitch] * 3
+        now = [self._moved(at, demand, dt) for at, demand in zip(before, told, strict=False)]
+        self.memory.blades = now if max(now) - min(now) > TOGETHER and not isnan(sum(now)) else []
+        middle = sum(now) / 3
+        one, two, three = (read - (at - middle) for read, at in zip(blades, now, strict=True))
+        return mean, (one, two, three)
+
+    def _moved(self, angle: float, demand: float, dt: float) -> float:
+        """By a sound drive."""
+        reach = self._pitch_rate * dt
+        return angle + clamp((demand - angle) * dt / (self._pitch_lag + dt or 1.0), -reach, reach)
 
     def _pitch_error(
         self, finest: float, middle: float, coarsest: float, demand: float, dt: float
@@ -70,9 +75,7 @@ class Monitor:
         if isnan(middle + memory.expected_pitch + demand):
             memory.expected_pitch = middle
             return nan
-        reach = self._pitch_rate * dt
-        move = (demand - memory.expected_pitch) * dt / (self._pitch_lag + dt or 1.0)
-        memory.expected_pitch = expected = memory.expected_pitch + clamp(move, -reach, reach)
+        memory.expected_pitch = expected = self._moved(memory.expected_pitch, demand, dt)
         # A blade between the model and its demand is ahead of the model, which is no fault.
         low, high = (expected, demand) if expected < demand else (demand, expected)
         return max(coarsest - high, low - finest, 0.0)

@@ -75,12 +75,16 @@ class VariableSpeed(Drive):
     def slow_step(self, measured: Signals, gust: float, cap_pu: float, dt: float) -> None:
         memory, laws = self.memory, self._laws
         memory.has_encoder, memory.gust = not isnan(measured.generator_speed), gust
-        if laws.gradual_cut_out and not isnan(memory.wind):
-            memory.storm_pu = interpolate(memory.wind, *self._storm)
+        if not isnan(memory.wind):
+            memory.storm_pu = (
+                interpolate(memory.wind, *self._storm) if laws.gradual_cut_out else 1.0
+            )
         self._choose_top_speed(cap_pu, dt)
         self._follow_the_wind()
-        if laws.individual_pitch:
-            self.individual.check(measured, memory.speed.value if memory.generating else 0.0, dt)
+        if laws.individual_pitch and memory.generating:
+            self.individual.check(measured, memory.speed.value, dt)
+        else:
+            self.individual.look_away(dt)
         super().slow_step(measured, gust, cap_pu, dt)
 
     @property
@@ -118,12 +122,13 @@ class VariableSpeed(Drive):
         memory.derated_pu, limit_pu = limit_pu, min(limit_pu, memory.storm_pu)
         memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
         unloaded = self._has_lost_load(signals)
+        memory.pitch_damping = memory.torque_damping = 0.0
         memory.estimating = self._laws.estimator and self._estimate(signals, dt)
         memory.load, spare = self._torque(signals, dt)
         pitch = self.pitch.shed(dt) if unloaded else self._collective(top, spare, dt)
         if self._laws.tower_damper:
             pitch += self._damp_the_tower(signals, pitch, dt)
-        if self._laws.individual_pitch or self.apart:
+        if self._laws.individual_pitch or self.individual.memory.limit:
             fit = self._laws.individual_pitch and memory.speed.value > UP_TO_SPEED * self._top
             room = (pitch - self._fine) * fit
             self.apart = self.individual.step(signals, memory.speed.value, room, dt)
@@ -179,13 +184,12 @@ class VariableSpeed(Drive):
         memory = self.memory
         if memory.generating:
             memory.generating = memory.estimating = False
-            memory.load = memory.pitch_damping = memory.torque_damping = 0.0
-            self.torque.memory.tracking, self.apart = 0.0, ()
+            memory.load, self.torque.memory.tracking, self.apart = 0.0, 0.0, ()
             self.pitch.use_estimator(False)
             for law in (self.estimator, self.tower_notch, self.tower_damper, self.exclusion):
                 law.memory = type(law.memory)()
             self.drivetrain_damper.memory = type(self.drivetrain_damper.memory)()
-            self.individual.memory.limit = 0.0
+            self.individual.let_go()
 
     def terms(self) -> Terms:
         memory, seen, law = self.memory, self.estimator.memory, self.torque.memory

@@ -87,3 +87,13 @@ def test_no_wish_gets_a_forbidden_demand_through(sequence):
             assert last.pitch1 - out.pitch1 <= 11.3 * DEG * DT + 1e-12
             assert out.torque - last.torque <= MOST_TORQUE * DT / 0.5 * 1.000001
         last = out
+
+
+@pytest.mark.parametrize(
+    ("apart", "passed"),
+    [((4.9, -4.9, 0), (14.9, 5.1, 10)), ((9, -9, 0), (15, 5, 10)), ((nan, 1, 1), (10, 10, 10))],
+)
+def test_blades_part_by_five_degrees_at_most_and_feather_together(apart, passed):
+    wish = replace(RUNNING, apart=tuple(each * DEG for each in apart))
+    assert vet(wish)[:3] == pytest.approx([each * DEG for each in passed])
+    assert vet(wish, tripped=True)[:3] == (90 * DEG,) * 3

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
+from benchmarks import agreement, control
 from hil.results.fatigue import Fatigue
+from hil.results.scores import Scores
 from tests.support import SLOW_TICKS, read_columns, read_rows, run, setup_with
+from windhil.comparison.contenders import Contender
+from windhil.comparison.runs import plan, run_trial
 
 STEP_ENDS = {5: 200, 7: 320, 9: 440, 13: 680, 15: 800, 18: 920, 21: 1040, 25: 1160}
 
@@ -79,3 +83,17 @@ def test_counting_in_pieces_changes_nothing(shared, piece):
     for m in (4, 10):
         expected = float(row[f"tower_del_m{m}_kNm"])
         assert fatigue.equivalent_load(m, 600) == pytest.approx(expected, rel=1e-4)
+
+
+def test_it_beats_both_peers_in_the_reference_winds(shared):
+    files = [str(shared / f"openfast/wind/{case}.wnd") for case in control.CASES]
+    setup = agreement.setup_of(agreement.imported(shared), model="reduced")
+    trials = plan([Contender("ours", setup)], files, 1, 100)
+    ours = Scores(*np.transpose([run_trial(each).scores for each in trials]))
+    peers = (control.published(shared, f"{name}_reduced") for name in ("rosco", "baseline"))
+    energy, near_rated, by_rosco, by_baseline, _, *rest = control.ratios(ours, *peers).values()
+    assert min(*energy, *near_rated) >= 0.995
+    assert (by_rosco[0] <= 0.85, by_baseline[0] <= 0.95) == (True, True)
+    speed, travel, peak_speed, peak_moment = rest
+    assert max(*speed, *peak_speed, *peak_moment) <= 1
+    assert max(travel) <= 1.1

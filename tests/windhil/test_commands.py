@@ -124,9 +124,21 @@ def test_an_edited_turbine_is_retuned_by_sim_refused_by_run_and_mended_by_tune(t
     assert summary["mean_power_kw"] == pytest.approx(1000, rel=0.01)
     assert "tuned afresh" in summary["notes"][0]
     refused(cli("run", site), "windhil turbine tune")
-    assert cli("turbine", "tune", turbine).returncode == 0
+    tuned = cli("turbine", "tune", turbine, "--out", tmp_path)
+    assert (tuned.returncode, "Every loop has 6 dB and 40 deg." in tuned.stdout) == (0, True)
+    assert (tmp_path / "t-margins.png").read_bytes().startswith(b"\x89PNG")
+    refused(cli("turbine", "tune", turbine, "--out", tmp_path), "--force")
     assert "# derated" in turbine.read_text()
     assert windhil.simulate(site, duration_s=1)["notes"] == []
+
+
+def test_a_tuning_that_would_be_unstable_is_not_stored(tmp_path):
+    text = (DATA / "turbines/wh660.toml").read_text()
+    text = text.replace("[overrides]\n", "[overrides]\npitch.kp_s = 50\n")
+    (turbine := tmp_path / "t.toml").write_text(text)
+    result = cli("turbine", "tune", turbine, "--json")
+    assert (result.returncode, json.loads(result.stdout)["stored"]) == (1, False)
+    assert turbine.read_text() == text
 
 
 def test_ctrl_c_keeps_what_sim_had_done(tmp_path, start):

@@ -6,6 +6,7 @@ brake are taken to do as they are told.
 
 from math import isfinite, isnan, nan, sqrt
 
+from controller.blocks import clamp
 from controller.core import LONGEST_STEP_S, Controller
 from controller.events import Event
 from controller.situation import STALLED
@@ -34,12 +35,13 @@ class Hosted:
         status, remarks = swap[STATUS - 1], list[str]()
         if status in (SAVE, RESTORE):
             return ["the controller's state is not in the checkpoint"]
-        signals, first = records.heard(swap), isnan(self._clock)
+        signals, last, first = records.heard(swap), self._clock, isnan(self._clock)
         if first:
             remarks, signals = self._begin(swap, signals)
         if self._advance(swap[TIME - 1], swap[STEP - 1]):
             measurements = Measurements(self._clock, self._completed(signals), FRESH)
-            self._told = self._controller.step(measurements) or self._told
+            dt = swap[STEP - 1] if first else self._clock - last
+            self._told = self._within_reach(self._controller.step(measurements) or self._told, dt)
             remarks += filter(None, map(_remark, self._controller.take_events()))
         for record, value in records.answered(self._told, self._turbine.rotor.blades).items():
             swap[record - 1] = value
@@ -51,7 +53,8 @@ class Hosted:
         blades, step = swap[records.BLADES - 1], swap[STEP - 1]
         if blades not in (0, turbine.rotor.blades):
             raise InputError(f"the host has {blades:g} blades, and {turbine.name} has not")
-        if not isfinite(signals.generator_speed + signals.pitch1 + signals.pitch2):
+        pitches = (signals.pitch1, signals.pitch2, signals.pitch3)
+        if not isfinite(signals.generator_speed + sum(pitches)):
             raise InputError("at the first call, the speed or a pitch angle is not a number")
         if step > turbine.aims.bus_delay_s * 2 > 0:
             remarks.append(f"a step of {step:g} s is more delay than aims.bus_delay_s allows for")
@@ -66,7 +69,6 @@ class Hosted:
             pitched = signals.pitch1 > turbine.gains.fine_pitch_deg * DEG + LIFT_PITCH
             torque = (high if pitched else low) / turbine.torque_ratio
             signals = signals._replace(generator_torque=torque, power=nan)
-        pitches = (signals.pitch1, signals.pitch2, signals.pitch3)
         self._told = Demands(*pitches, 0.0, online, 1.0, 0.0, 0.0)
         return remarks, signals
 
@@ -89,6 +91,13 @@ class Hosted:
         if gone > LONGEST_STEP_S:
             raise InputError(f"a step of {gone:g} s is too long; the most is {LONGEST_STEP_S:g} s")
         return True
+
+    def _within_reach(self, wanted: Demands, dt: float) -> Demands:
+        """A stop asks for feather at once, and OpenFAST has no drive that would take its time."""
+        reach = self._turbine.pitch.rate_dps * DEG * max(dt, 0.0)
+        pairs = zip(wanted[:3], self._told, strict=False)
+        one, two, three = (clamp(new, old - reach, old + reach) for new, old in pairs)
+        return wanted._replace(pitch1=one, pitch2=two, pitch3=three)
 
     def _completed(self, signals: Signals) -> Signals:
         if not isnan(turned := wrap(signals.nacelle - self._heading)):

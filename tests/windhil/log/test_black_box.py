@@ -68,6 +68,9 @@ def test_the_recording_is_what_the_plant_did(out):
     assert ticks.rotor_rpm.iloc[:3000:5].to_numpy() == pytest.approx(
         plant["rotor_rpm"][:600], abs=0.2
     )
+    early = ticks.iloc[200:900]
+    parts = early.filter(regex="^pitch_(proportional|integral|feed_forward|damper)_deg").sum(axis=1)
+    assert parts.to_numpy() == pytest.approx(early.pitch1_demand_deg.to_numpy(), abs=0.02)
     assert ticks.pitch2_deg_age_s.max() > ticks.pitch1_deg_age_s.max()
 
 

@@ -1,0 +1,184 @@
+"""The laws of production, each in closed loop with the plant."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from controller.core import Controller
+from controller.inputs import InputCheck
+from firmware_config.errors import InputError
+from firmware_config.schema import DATA
+from firmware_config.terms import Terms
+from firmware_config.units import DEG, RPM
+from hil.results.fatigue import Fatigue
+from tests.support import STEADY, play, setup_with, simulation, wind_file
+
+GUSTY = {"wind": 16, "wander_deg": 0, "duration_s": 60}
+
+
+def with_terms(laws=(), turbine="wh1500", **bench):
+    sim, rows = simulation(turbine, {"laws": dict(laws)}, start="running", **bench), []
+    it = sim.controller
+
+    def keep(_):
+        told = it.memory.told
+        rows.append((*it.drive.terms(), np.mean(told[:3]), told.torque))
+
+    result = play(sim, keep)
+    names = (*Terms._fields, "pitch_demand", "torque_demand")
+    return SimpleNamespace(**vars(result), **dict(zip(names, np.array(rows).T, strict=True)))
+
+
+def fatigue(loads, exponent=4):
+    counted = Fatigue([exponent])
+    counted.add(loads[100:].tolist())
+    return counted.equivalent_load(exponent, 1.0)
+
+
+def fault(kind, signal, **more):
+    return [{"kind": f"sensor_{kind}", "signal": signal, "start_s": 10, **more}]
+
+
+@pytest.fixture(scope="module")
+def usual():
+    return with_terms(**GUSTY)
+
+
+@pytest.mark.parametrize("wind", [6, 10, 20])
+def test_the_estimator_finds_the_wind_whatever_the_anemometer_says(wind):
+    lie = [{"kind": "sensor_offset", "signal": "wind_mps", "size": -3, "start_s": 0}]
+    result = with_terms(wind=wind, duration_s=20, events=lie, **STEADY)
+    assert result.wind_estimate[100:].mean() == pytest.approx(wind, rel=0.03)
+    torque = result.aero_torque_estimate[100:].mean() / 1000
+    assert torque == pytest.approx(result.aero_torque_knm[100:].mean(), rel=0.02)
+
+
+def test_the_terms_add_up_to_the_demands(usual):
+    it, ratio = usual, setup_with().turbine.torque_ratio
+    pitch = it.pitch_proportional + it.pitch_integral + it.pitch_feed_forward + it.pitch_damper
+    torque = it.torque_curve + it.torque_tracking + it.torque_regulating + it.torque_exclusion
+    assert pitch[10:] == pytest.approx(it.pitch_demand[10:], abs=0.02 * DEG)
+    assert (torque + it.torque_damper)[10:] / ratio == pytest.approx(it.torque_demand[10:])
+
+
+@pytest.mark.parametrize(
+    ("law", "term", "worse"),
+    [
+        ("feed_forward", "pitch_feed_forward", lambda it: it.rotor_rpm[100:].std()),
+        ("estimator", "pitch_feed_forward", lambda it: it.rotor_rpm[100:].std()),
+        ("tower_damper", "pitch_damper", lambda it: it.tower_fa_mps2[100:].std()),
+        ("drivetrain_damper", "torque_damper", lambda it: fatigue(it.shaft_torque_knm)),
+        ("notch", None, lambda it: np.abs(np.diff(it.pitch_deg)).sum()),
+    ],
+)
+def test_each_switch_takes_away_what_its_law_is_for(usual, law, term, worse):
+    without = with_terms({law: False}, **GUSTY)
+    assert worse(without) > 1.02 * worse(usual)
+    if term:
+        assert (getattr(usual, term).any(), getattr(without, term).any()) == (True, False)
+
+
+def test_individual_pitch_spares_the_blades_and_raises_no_alarm(usual):
+    result = with_terms({"individual_pitch": True}, **GUSTY)
+    assert fatigue(result.blade1_flap_knm, 10) < 0.85 * fatigue(usual.blade1_flap_knm, 10)
+    assert result.power_kw.mean() == pytest.approx(usual.power_kw.mean(), rel=0.002)
+    assert (result.alarms, usual.pitch_tilt.any(), result.pitch_tilt.any()) == ([], False, True)
+
+
+def test_reversed_gauges_end_individual_pitch(monkeypatch):
+    fresh = InputCheck.fresh
+
+    def reversing(check, measurements):
+        it = fresh(check, measurements)
+        return it._replace(flap1=-it.flap1, flap2=-it.flap2, flap3=-it.flap3)
+
+    monkeypatch.setattr(InputCheck, "fresh", reversing)
+    result = with_terms({"individual_pitch": True}, **GUSTY | {"duration_s": 70})
+    assert (result.alarms, result.states) == (["blade_loads"], ["generating"])
+    assert not result.pitch_tilt[600:].any()
+
+
+def test_individual_pitch_needs_its_sensors(tmp_path):
+    lines = (DATA / "devices/converter.toml").read_text().splitlines(keepends=True)
+    (tmp_path / "plain.toml").write_text("".join(each for each in lines if "azimuth" not in each))
+    devices = {"converter": {"profile": str(tmp_path / "plain.toml")}}
+    with pytest.raises(InputError, match="individual_pitch: no device measures azimuth_deg"):
+        setup_with(site={"laws": {"individual_pitch": True}, "devices": devices})
+
+
+def test_tracking_regains_the_best_tip_speed_ratio_sooner(tmp_path):
+    wind = wind_file(tmp_path, (0, 6, 270), (10, 6, 270), (11, 8, 270), (22, 8, 270))
+    on, off = (with_terms({"tip_speed_tracking": each}, wind=wind) for each in (True, False))
+    assert off.rotor_rpm[-1] < on.rotor_rpm[-1] < 7.5 * 8 / 41 / RPM
+
+
+def test_the_hand_over_keeps_the_blades_still_below_rated_power():
+    bench = GUSTY | {"wind": 9.5}
+    on, off = (with_terms({"hand_over": each}, **bench) for each in (True, False))
+    spilt = [((it.pitch_deg > 0.2) & (it.power_kw < 1400)).sum() for it in (on, off)]
+    assert spilt[0] < spilt[1]
+
+
+def test_a_slow_rise_and_fall_cross_the_exclusion_band_quickly(tmp_path):
+    wind = wind_file(tmp_path, (0, 6, 270), (100, 9, 270), (200, 6, 270))
+    bench = {"wind": wind, "model": "reduced"}
+    laws = ({"exclusion_rpm": [12, 14]}, {"exclusion_band": False})
+    kept, free = (with_terms(each, **bench).rotor_rpm for each in laws)
+    inside = [(np.abs(rpm - 13) < 0.7).sum() for rpm in (kept, free)]
+    assert inside[0] < inside[1] / 2
+    assert (kept.max() > 15, kept[-1] < 12) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("events", "idle"),
+    [
+        (fault("missing", "generator_rpm"), ["pitch_feed_forward", "torque_damper"]),
+        (fault("frozen", "tower_fa_mps2"), ["pitch_damper"]),
+        (fault("missing", "tower_fa_mps2", end_s=19), []),
+    ],
+)
+def test_a_law_whose_sensor_fails_falls_silent_and_the_speed_is_held(events, idle):
+    result = with_terms(events=events, **GUSTY | {"duration_s": 45})
+    assert result.states == ["generating"]
+    assert np.abs(result.rotor_rpm / 17 - 1).max() < 0.06
+    for term in idle:
+        values = np.abs(getattr(result, term))
+        assert values[350:].max() < 0.01 * values[:100].max()
+
+
+def test_every_law_can_be_switched_off_and_on_again_while_it_runs():
+    sim = simulation(site={"laws": {"individual_pitch": True}}, start="running", **GUSTY)
+    whole = setup_with(site={"laws": {"individual_pitch": True}})
+    switches = [key for key, value in whole.site.laws if value is True]
+    changes = {20: whole.with_site(laws=dict.fromkeys(switches, False)), 40: whole}
+
+    def reload(sample):
+        if setup := changes.get(round(sample.time_s, 1)):
+            sim.controller = Controller(setup).continuing(sim.controller)
+
+    result = play(sim, reload)
+    assert (len(switches), result.alarms, result.states) == (10, [], ["generating"])
+    assert result.power_kw == pytest.approx(1500, rel=0.04)
+
+
+@pytest.mark.parametrize("ideal", [False, True])
+def test_field_fault_18_pitch_settles_in_a_steady_13_mps(nrel, ideal):
+    step = [{"kind": "wind_step", "by_mps": 1, "start_s": 2}]
+    result = with_terms((), nrel, wind=12, events=step, ideal=ideal, duration_s=70, **STEADY)
+    assert np.ptp(result.pitch_deg[:300]) > 2
+    assert np.ptp(result.pitch_deg[500:]) < 0.25
+    assert np.ptp(result.rotor_rpm[500:]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("site", "words"),
+    [
+        ({"laws": {"exclusion_rpm": [15, 16.9]}}, "laws.exclusion_rpm must lie from 5.95 to 16.15"),
+        ({"laws": {"exclusion_rpm": [9, 8]}}, "then one that is higher"),
+        ({"laws": {"thrust_limit_pu": 0.2}}, "laws.thrust_limit_pu"),
+    ],
+)
+def test_laws_that_cannot_be_followed_are_refused(site, words):
+    with pytest.raises(InputError, match=words):
+        setup_with(site=site)
