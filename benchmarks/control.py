@@ -131,10 +131,16 @@ def _changes(figures: dict) -> list[str]:
 
 
 def _by_wind(results, name: str) -> str:
-    summary = summarise(results)
-    assert not any(run["stops"] for run in summary["runs"]), "a run stopped"
-    winds = summary["winds"] | {"all": summary["overall"]}
-    return table(f"wind | {HEADING}", [[wind, *_changes(row[name])] for wind, row in winds.items()])
+    """A seed in which some run stopped is counted, and then left out in rows of their own."""
+    stopped = {(each.trial.wind, each.trial.seed) for each in results if each.stops}
+    whole = summarise(results)
+    rest = summarise([e for e in results if (e.trial.wind, e.trial.seed) not in stopped])
+    rows = whole["winds"] | {"all": whole["overall"]}
+    if stopped:
+        rows |= {f"{wind}, with no stop": rest["winds"][wind] for wind, _ in sorted(stopped)}
+        rows["all, with no stop"] = rest["overall"]
+    print([(run["contender"], run["seed"], run["stops"]) for run in whole["runs"] if run["stops"]])
+    return table(f"wind | {HEADING}", [[wind, *_changes(row[name])] for wind, row in rows.items()])
 
 
 def full(data: Path) -> dict[str, str]:
@@ -165,7 +171,7 @@ def others(data: Path) -> dict[str, str]:
         above = summarise([each for each in results if each.trial.wind in ("16 m/s", "22 m/s")])
         figures = above["overall"][contenders[1]]
         changes = (share(figures[key]["ratio"] - 1) for key in ("blade_del10_knm", SHOWN[2]))
-        stops = sum(len(each.stops) for each in results)
+        stops = ", ".join(cause for each in results for cause in each.stops) or "none"
         rows.append([turbine.name, len(results), stops, f"{top:.1%}", *changes])
     heading = (
         "turbine | runs | stops | highest speed | individual: blade fatigue | its pitch travel"
