@@ -58,8 +58,10 @@ class Monitor:
         mean = (told.pitch1 + told.pitch2 + told.pitch3) / 3
         before = self.memory.blades or [self.memory.expected_pitch] * 3
         now = [self._moved(at, demand, dt) for at, demand in zip(before, told, strict=False)]
-        self.memory.blades = now if max(now) - min(now) > TOGETHER and not isnan(sum(now)) else []
-        middle = sum(now) / 3
+        if isnan(middle := sum(now) / 3):
+            self.memory.blades = []
+            return mean, blades
+        self.memory.blades = now if max(now) - min(now) > TOGETHER else []
         one, two, three = (read - (at - middle) for read, at in zip(blades, now, strict=True))
         return mean, (one, two, three)
 

@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from firmware_config.turbine import BAND_BELOW_PU
-from firmware_config.units import RPM
-
 if TYPE_CHECKING:
     from firmware_config.setup import Setup
 
@@ -23,9 +20,8 @@ def _of_the_laws(setup: "Setup") -> Iterator[str]:
     needed = ["azimuth_deg", *(f"blade{n + 1}_flap_knm" for n in range(turbine.rotor.blades))]
     if laws.individual_pitch and (lacking := [s for s in needed if s not in setup.wired]):
         yield f"individual_pitch: no device measures {', '.join(lacking)}; add one"
-    if (band := turbine.exclusion_rpm(laws)) and not turbine.has_room_for(band):
-        least, most = turbine.least_speed / RPM, BAND_BELOW_PU * turbine.rating.rotor_rpm
-        yield f"exclusion_rpm must lie from {least:.4g} to {most:.4g}, to generate on each side"
+    if reason := turbine.band_fault(turbine.exclusion_rpm(laws)):
+        yield f"exclusion_rpm {reason}"
 
 
 def _of_the_grid(setup: "Setup") -> Iterator[str]:

@@ -175,7 +175,8 @@ def load_setup(
     `turbine` stands in for the one that the site names.
     """
     path = _site_file(path)
-    source, folder = path or "the default site", path.absolute().parent if path else Path.cwd()
+    source = path or (changed_by if isinstance(changed_by, Path) else "the default site")
+    folder = path.absolute().parent if path else Path.cwd()
     site = read_site(path, changes or {}, changed_by)
     site = _located(site, folder, changes or {}, source)
     shipped = DATA / "turbines" / "wh1500.toml"

@@ -247,10 +247,11 @@ class Turbine(Table):
         found = laws.exclusion_rpm or (gains.exclusion_rpm if gains else None)
         return found if laws.exclusion_band and self.control == "vsvp" else None
 
-    def has_room_for(self, band_rpm: list[float]) -> bool:
-        """It can generate on each side of these speeds."""
-        low, high = (each * RPM for each in band_rpm)
-        return self.least_speed <= low and high <= BAND_BELOW_PU * self.rated_speed
+    def band_fault(self, band_rpm: list[float] | None) -> str:
+        least, most = self.least_speed / RPM, BAND_BELOW_PU * self.rating.rotor_rpm
+        if band_rpm is None or (least <= band_rpm[0] and band_rpm[1] <= most):
+            return ""
+        return f"must lie from {least:.4g} to {most:.4g}, so that it can generate on each side"
 
     def sensor(self, signal: str) -> Sensor:
         return self.sensors.get(signal, Sensor())

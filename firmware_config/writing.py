@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
 from textwrap import fill
 from typing import IO, Any
 
@@ -38,6 +39,15 @@ def write_file(path: Path, text: str | bytes, *, replace: bool = False) -> None:
 def refuse_to_replace(paths: Sequence[Path]) -> None:
     for path in filter(Path.exists, paths):
         raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+
+
+def make_folder(folder: Path) -> None:
+    """Before long work, whose results would else be lost."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import isfinite
+from operator import truediv
 
 from firmware_config.turbine import Turbine
 from hil.tuning.design import aimed
@@ -21,7 +22,7 @@ def margin_sheet(turbine: Turbine, findings: Sequence[Finding]) -> str:
     aims, short = "{:g} dB and {:g} deg".format(*aimed(turbine)), shortfalls(turbine, findings)
     verdict = f"Every loop has {aims}."
     if short:
-        worst = min(short, key=lambda each: each.loop.margins)
+        worst = min(short, key=lambda each: min(map(truediv, each.loop.margins, aimed(turbine))))
         verdict = (
             f"{len(short)} of {len(findings)} points lack {aims}. The worst is the {worst.name} "
             f"loop at {worst.wind:.1f} m/s, {worst.case}. Look at [overrides], [aims] and [laws]."

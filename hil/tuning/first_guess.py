@@ -111,7 +111,7 @@ def _exclusion_band(turbine: Turbine) -> list[float] | None:
     for harmonic in (1, turbine.rotor.blades):
         centre = turbine.tower.frequency_hz * TURN / harmonic / RPM
         band = [rounded(centre * share) for share in (1 - BAND_PU, 1 + BAND_PU)]
-        if turbine.has_room_for(band):
+        if not turbine.band_fault(band):
             return band
     return None
 

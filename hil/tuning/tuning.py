@@ -46,8 +46,13 @@ def tune(turbine: Turbine) -> Turbine:
     for key in DERIVED:
         if key in turbine.overrides:
             raise InputError(f"{turbine.name}: overrides.{key} is no gain; remove it")
+    if "production" in turbine.overrides and turbine.control != "vsvp":
+        raise InputError(f"{turbine.name}: overrides.production is for variable speed; remove it")
     rotor = SteadyRotor(turbine)
     draft = Draft(turbine, first_guess(turbine, rotor).model_dump(exclude_none=True))
+    own = draft.turbine.gains.production
+    if own and (reason := turbine.band_fault(own.exclusion_rpm)):
+        raise InputError(f"{turbine.name}: overrides.production.exclusion_rpm {reason}")
     draft.take({"power_curve": power_curve(draft.turbine, rotor).model_dump()})
     if turbine.control != "stall":
         _close_the_loops(draft, Conditions(draft.turbine, rotor))

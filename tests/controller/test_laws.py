@@ -7,8 +7,10 @@ import pytest
 
 from controller.core import Controller
 from controller.inputs import InputCheck
+from controller.monitor import Monitor
 from firmware_config.errors import InputError
 from firmware_config.schema import DATA
+from firmware_config.signals import Demands, Signals
 from firmware_config.terms import Terms
 from firmware_config.units import DEG, RPM
 from hil.results.fatigue import Fatigue
@@ -97,6 +99,14 @@ def test_reversed_gauges_end_individual_pitch(monkeypatch):
     result = with_terms({"individual_pitch": True}, **GUSTY | {"duration_s": 70})
     assert (result.alarms, result.states) == (["blade_loads"], ["generating"])
     assert not result.pitch_tilt[600:].any()
+
+
+def test_a_lost_reading_as_the_blades_part_does_not_blind_the_monitor():
+    monitor, told = Monitor(setup_with().turbine), Demands(0.2, 0.21, 0.19, *[0.0] * 5)
+    monitor.step(Signals(), told, 0.02)
+    stuck = Signals(pitch1=0.2, pitch2=0.21 + 20 * DEG, pitch3=0.19)
+    *_, error, spread = [monitor.step(stuck, told, 0.02) for _ in range(50)][-1]
+    assert (error, spread) == pytest.approx((20, 20), abs=1)
 
 
 def test_individual_pitch_needs_its_sensors(tmp_path):

@@ -78,6 +78,7 @@ def test_aims_steer_the_gains_and_overrides_have_the_last_word():
     ("overrides", "words"),
     [
         ({"pich": 1}, "did you mean 'pitch'"),
+        ({"production": {"exclusion_rpm": [16, 18]}}, "production.exclusion_rpm must lie"),
         ({"made_for": "x"}, "is no gain"),
         ({"pitch": {"ki": -1}}, r"overrides: pitch.ki\[1\]"),
         ({"pitch": {"pitch_deg": "all"}}, "overrides: pitch.pitch_deg"),

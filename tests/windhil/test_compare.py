@@ -4,13 +4,15 @@ import json
 import statistics
 
 import numpy as np
+import psutil
 import pytest
 
 import windhil
 from firmware_config.errors import InputError
-from tests.support import cli, read_columns, read_rows, refused, setup_with
+from hil.results.scores import Scores
+from tests.support import cli, gone, read_columns, read_rows, refused, setup_with, wait_for
 from windhil.comparison.contenders import contenders_of
-from windhil.comparison.runs import plan, run_trial
+from windhil.comparison.runs import Result, plan, run_trial
 from windhil.comparison.sheet import comparison_sheet
 from windhil.comparison.summary import summarise
 
@@ -41,13 +43,15 @@ def test_its_figures_are_those_of_sim_and_its_files_agree(tmp_path):
         {
             "mean": statistics.mean(second),
             "std": statistics.stdev(second),
-            "ratio": statistics.geometric_mean(second) / statistics.geometric_mean(first),
+            "ratio": statistics.mean(second) / statistics.mean(first),
         },
         rel=1e-5,
     )
     assert summary == json.loads((tmp_path / "c/compare.json").read_text())
     assert (tmp_path / "c/compare.png").read_bytes().startswith(b"\x89PNG")
     refused(cli("compare", "default", "default", *options), "--force")
+    unwritable = tmp_path / "c/runs.csv/more"
+    refused(cli("compare", "default", "default", "--seeds", 99, "--out", unwritable), "written")
 
 
 def test_a_site_file_changes_the_controller_but_not_the_wind_and_a_stop_is_told(tmp_path):
@@ -60,6 +64,15 @@ def test_a_site_file_changes_the_controller_but_not_the_wind_and_a_stop_is_told(
     assert ("default (3)" in sheet, sheet.count("(+0.00%)")) == (True, 9)
 
 
+def test_a_wind_in_which_a_score_is_next_to_nothing_does_not_sway_its_overall_ratio():
+    trials = plan(contenders("default", "name=other"), [6, 14, 18], 1, 0)
+    travels = (0.0, 3.0, 100.0, 200.0, 100.0, 800.0)
+    results = [Result(t, Scores(*[n] * 9), []) for t, n in zip(trials, travels, strict=True)]
+    assert summarise(results)["overall"]["other"]["pitch_travel_deg"] == {"ratio": 4}
+    results[3] = results[3]._replace(scores=Scores(*[0.0] * 9))  # it made no energy at all
+    assert summarise(results)["overall"]["other"]["energy_kwh"] == {"ratio": 0}
+
+
 @pytest.mark.parametrize(
     ("texts", "words"),
     [
@@ -69,6 +82,7 @@ def test_a_site_file_changes_the_controller_but_not_the_wind_and_a_stop_is_told(
         (["default", "bench.seed=4"], "all share one bench"),
         (["default", "laws.exclusion_rpm=[15,17]"], "exclusion_rpm must lie"),
         (["default", "'open"], "no closing quotation"),
+        (["wh660", __file__], "one pair of quotes"),
         (["default", ""], "is empty"),
         (["default", "/bin/true /bin/true laws.notch=false"], "would not reach a library"),
     ],
@@ -76,6 +90,15 @@ def test_a_site_file_changes_the_controller_but_not_the_wind_and_a_stop_is_told(
 def test_a_bad_contender_is_refused(texts, words):
     with pytest.raises(InputError, match=words):
         contenders(*texts)
+
+
+def test_no_worker_outlives_it(start):
+    comparing = start("compare", "default", "default", "--wind", 9, "--seeds", 99, "--jobs", 1)
+    wait_for(lambda: len(psutil.Process(comparing.pid).children()) == 2)  # and a resource tracker
+    workers = psutil.Process(comparing.pid).children()
+    comparing.kill()
+    wait_for(lambda: gone(workers))
+    assert comparing.wait() == -9
 
 
 def test_a_run_that_leaves_nothing_to_score_is_refused():

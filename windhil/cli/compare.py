@@ -42,6 +42,7 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run controllers or settings in the same winds, and score them side by side."""
+    from firmware_config.writing import make_folder
     from windhil.comparison.contenders import contenders_of
     from windhil.comparison.runs import plan, run_all
     from windhil.comparison.sheet import comparison_sheet, write_comparison
@@ -57,6 +58,8 @@ def compare(
     usual = [round(share * common.turbine.gains.rated_wind_mps) for share in USUAL_WINDS]
     winds = [speed_or_file(each) for each in wind or []] or usual
     trials = plan(contenders_of(contenders, common, say), winds, seeds, skip)
+    if out:
+        make_folder(out)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar() as bar:

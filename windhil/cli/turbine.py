@@ -67,14 +67,17 @@ def tune(
     """Choose all gains, store them in the file's [tuning], and report the loops' margins."""
     from firmware_config.schema import DATA, locate
     from firmware_config.setup import read_site
-    from firmware_config.writing import refuse_to_replace, store_tuning
+    from firmware_config.writing import make_folder, refuse_to_replace, store_tuning
     from hil.tuning import report, survey, tuning
     from windhil.margin_sheet import margin_sheet
     from windhil.reports import describe_tuning
 
     file, laws = locate("turbines", turbine, Path()), read_site(site, {}).laws
-    refuse_to_replace(_files(out, turbine, "margins") if out and not force else [])
-    tuned = tuning.tune(_load(turbine))
+    loaded = _load(turbine)
+    if out:
+        refuse_to_replace([] if force else _files(out, turbine, "margins"))
+        make_folder(out)
+    tuned = tuning.tune(loaded)
     findings = survey.survey(tuned, laws)
     rows, met = report.margin_rows(findings), not survey.shortfalls(tuned, findings)
     stable, lines = all(each.loop.margins.gain_db for each in findings), []

@@ -5,10 +5,10 @@ import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from firmware_config.errors import InputError
-from firmware_config.schema import read_toml
+from firmware_config.schema import DATA, read_toml
 from firmware_config.setup import LIBRARY_KEYS, Setup, load_setup, site_conflicts
 from firmware_config.text import open_bytes
 from firmware_config.turbine import load_turbine
@@ -17,6 +17,7 @@ from windhil.amending import changed
 
 OURS, NAMING, MOST_CONTENDERS = "default", "name=", 8
 ELF = b"\x7fELF"
+JOIN = "put the library and then that file in one pair of quotes"
 USAGE = f"give '{OURS}', a site or turbine file, a DISCON library, or a setting: laws.notch=false"
 
 
@@ -36,6 +37,8 @@ def contenders_of(texts: list[str], common: Setup, say: Callable[[str], None]) -
             say(f"Note: the turbine of '{name}' is tuned afresh for this run.")
             setup = replace(setup, turbine=tune(setup.turbine))
         site_conflicts(setup, name)
+        if setup.turbine.control != "vsvp" and setup.site.laws != common.site.laws:
+            say(f"Note: [laws] act at variable speed only, so they change nothing in '{name}'.")
         taken = any(each.name == name for each in found)
         found.append(Contender(f"{name} ({len(found) + 1})" if taken else name, setup))
     return found
@@ -48,6 +51,7 @@ def _contender(text: str, common: Setup) -> Contender:
         raise InputError(f"'{text:.60}': {str(error).lower()}") from None
     names = [word.removeprefix(NAMING) for word in words if word.startswith(NAMING)]
     words = [word for word in words if not word.startswith(NAMING)]
+    words = [_shipped(word) for word in words]
     files = [Path(word) for word in words if _is_file(word)]
     changes = [word for word in words if not _is_file(word) and word != OURS]
     if not (words or names):
@@ -76,11 +80,26 @@ def _with_files(common: Setup, files: list[Path]) -> Setup:
             if library["controller"]:
                 raise InputError(f"{file} is a second library; make it a contender of its own")
             library["controller"] = str(file.absolute())
-        elif "rotor" in (tables := read_toml(file / "site.toml" if file.is_dir() else file)):
+        elif "rotor" in (tables := _tables(file)):
             setup = replace(setup, turbine=load_turbine(file))
+        elif isinstance(tables.get("turbine"), dict):
+            raise InputError(f"{file} is a library's input; {JOIN}")
         else:
             setup = load_setup(file, turbine=None if "turbine" in tables else setup.turbine)
     return setup.with_site(bench=common.site.bench.model_dump() | library)
+
+
+def _tables(file: Path) -> dict[str, Any]:
+    try:
+        return read_toml(file / "site.toml" if file.is_dir() else file)
+    except InputError as error:
+        raise InputError(f"{error}\nIf it is a library's input, {JOIN}.") from None
+
+
+def _shipped(word: str) -> str:
+    """The file of a shipped turbine, if the word names one."""
+    file = DATA / "turbines" / f"{word.lower()}.toml"
+    return str(file) if word.isalnum() and not _is_file(word) and _is_file(str(file)) else word
 
 
 def _is_file(word: str) -> bool:

@@ -1,12 +1,14 @@
 """Each contender in each wind, with each seed."""
 
 import multiprocessing
+import os
 import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from pathlib import Path
+from threading import Thread
 from typing import NamedTuple
 
 from firmware_config.errors import InputError, RunError
@@ -82,11 +84,22 @@ def run_trial(trial: Trial) -> Result:
     return Result(trial, scores, stops)
 
 
+def _follow_the_parent() -> None:
+    """Ctrl-C is for the parent; and however that ends, its workers do."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=watch, daemon=True).start()
+
+
 def run_all(trials: Sequence[Trial], jobs: int, progress: Callable[[], None]) -> list[Result]:
     """The first failure ends them all."""
-    context, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(min(jobs, len(trials)), context, signal.signal, deaf) as pool:
+    context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
+    with ProcessPoolExecutor(min(jobs, len(trials)), context, _follow_the_parent) as pool:
         try:
             futures = [pool.submit(run_trial, each) for each in trials]
             for future in as_completed(futures):

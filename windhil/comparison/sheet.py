@@ -48,7 +48,9 @@ def _title(summary: Summary) -> str:
 
 def _cell(figures: dict[str, float | None], with_ratio: bool) -> str:
     mean, spread, ratio = map(figures.get, ("mean", "std", "ratio"))
-    change = f"{ratio - 1:+.{2 if abs(ratio - 1) < 0.01 else 1}%}" if ratio and with_ratio else ""
+    change = ""
+    if with_ratio and ratio is not None:
+        change = f"{ratio - 1:+.{2 if abs(ratio - 1) < 0.01 else 1}%}"
     if mean is None:
         return change or "-"
     places = min(max(3 - floor(log10(abs(mean) or 1)), 0), 4)

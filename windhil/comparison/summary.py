@@ -11,21 +11,28 @@ from hil.results.scores import Scores
 from windhil.comparison.runs import Result
 from windhil.version import __version__
 
+NEGLIGIBLE = 0.005  # of the highest pitch travel: in light wind it has no useful ratio
+TRAVEL = Scores._fields.index("pitch_travel_deg")
 Summary = dict[str, Any]
 
 
+@np.errstate(divide="ignore")  # a ratio of 0 makes the overall one 0
 def summarise(results: Sequence[Result]) -> Summary:
-    """Ratios are geometric means over pairs of runs. A pair with a score of 0 has none."""
+    """A ratio is of means across the seeds, and overall their geometric mean across the winds."""
     trials, bench = [each.trial for each in results], results[0].trial.setup.site.bench
     names = list(dict.fromkeys(each.contender for each in trials))
-    winds, logs = dict[str, Any](), []
-    for wind in dict.fromkeys(each.wind for each in trials):
-        scores = np.array([each.scores for each in results if each.trial.wind == wind])
-        scores = scores.reshape(-1, len(names), len(Scores._fields))  # seed, contender, score
-        logged = np.log(np.where(scores > 0, scores, np.nan))
-        logs.append(_mean(logged - logged[:, :1]))
-        spread = scores.std(0, ddof=1) if len(scores) > 1 else np.full(scores.shape[1:], np.nan)
-        winds[wind] = _by_name(names, mean=scores.mean(0), std=spread, ratio=np.exp(logs[-1]))
+    shape = (-1, len(names), len(Scores._fields))  # seed, contender, score
+    by_wind = {
+        wind: np.reshape([each.scores for each in results if each.trial.wind == wind], shape)
+        for wind in dict.fromkeys(each.wind for each in trials)
+    }
+    means = np.array([each.mean(0) for each in by_wind.values()])
+    telling, travel = np.maximum(means, 0), means[..., TRAVEL]
+    telling[..., TRAVEL] = np.where(travel > NEGLIGIBLE * travel.max(), travel, np.nan)
+    ratios, winds = telling / np.where(telling[:, :1] > 0, telling[:, :1], np.nan), {}
+    for (wind, scores), mean, ratio in zip(by_wind.items(), means, ratios, strict=True):
+        spread = scores.std(0, ddof=1) if len(scores) > 1 else mean * np.nan
+        winds[wind] = _by_name(names, mean=mean, std=spread, ratio=ratio)
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -35,7 +42,7 @@ def summarise(results: Sequence[Result]) -> Summary:
         "skip_s": trials[0].skip_s,
         "contenders": names,
         "winds": winds,
-        "overall": _by_name(names, ratio=np.exp(_mean(np.array(logs)))),
+        "overall": _by_name(names, ratio=np.exp(_mean(np.log(ratios)))),
         "runs": [
             {"contender": t.contender, "wind": t.wind, "seed": t.seed, "stops": stops}
             | scores._asdict()
@@ -46,7 +53,7 @@ def summarise(results: Sequence[Result]) -> Summary:
 
 def _mean(values: Array) -> Array:
     """Along the first axis, of those that are numbers."""
-    counts = np.isfinite(values).sum(0)
+    counts = (~np.isnan(values)).sum(0)
     return np.asarray(np.nansum(values, 0) / np.where(counts, counts, np.nan))
 
 
