@@ -120,7 +120,7 @@ def test_a_start_is_the_same_after_one_second_parked_and_after_a_thousand():
     soon, late = pitch_after_release(1), pitch_after_release(1000)
     assert soon == pytest.approx(late, abs=0.05)
     assert (soon[0], soon[-1] < 10) == (90, True)
-    assert np.abs(np.diff(late)).max() * 50 <= 3.0001
+    assert np.diff(late).min() * 50 >= -3.0001  # the thrust limit may raise the pitch faster
 
 
 @pytest.mark.parametrize(("ratio", "blades"), [(1, 3), (97, 3), (97, 2)])
