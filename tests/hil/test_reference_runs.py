@@ -32,6 +32,7 @@ def test_steady_points(shared, nrel):
         assert flap == pytest.approx(peer["root_flap1_kNm"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_power_and_speed_are_held_in_turbulence(shared, nrel):
     result = run(nrel, wind=str(shared / "openfast/wind/turb_18.wnd"), start="parked")
     assert result.power_kw[1000:] == pytest.approx(5000, rel=0.02)
@@ -85,6 +86,7 @@ def test_counting_in_pieces_changes_nothing(shared, piece):
         assert fatigue.equivalent_load(m, 600) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_it_beats_both_peers_in_the_reference_winds(shared):
     files = [str(shared / f"openfast/wind/{case}.wnd") for case in control.CASES]
     setup = agreement.setup_of(agreement.imported(shared), model="reduced")

@@ -11,7 +11,9 @@ from tests.support import PATIENCE_S, RUNNING, cli, refused, wait_for, wired_sit
 from windhil.validation.running import record_case
 
 
-@pytest.mark.parametrize("kind", ["controller_kill", "controller_freeze"])
+@pytest.mark.parametrize(
+    "kind", ["controller_kill", pytest.param("controller_freeze", marks=pytest.mark.slow)]
+)
 def test_one_scenario_holds_in_both_times_when_the_controller_dies(tmp_path, kind):
     """The watchdog is lengthened, so that a slow machine cannot trip it before the fault."""
     site, _ = wired_site(tmp_path, bench=RUNNING | {"watchdog_s": 4})

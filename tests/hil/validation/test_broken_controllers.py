@@ -98,6 +98,7 @@ BROKEN = {
     "no floor on pitch": (PitchLaw, "_floor", lambda *_: 0.0, "gust-front"),
     "slams to fine pitch": (Gate, "vet", gate_passes_no_pitch_rate, "start"),
 }
+LONG = ("never unwinds",)
 
 
 def plant_objects(case):
@@ -106,7 +107,9 @@ def plant_objects(case):
     return any(not check.passed for each, check in pairs if each.form not in OF_THE_CONTROLLER)
 
 
-@pytest.mark.parametrize("fault", BROKEN)
+@pytest.mark.parametrize(
+    "fault", [pytest.param(n, marks=[pytest.mark.slow] * (n in LONG)) for n in BROKEN]
+)
 def test_is_caught(monkeypatch, cases_of, fault):
     part, method, broken, scenario = BROKEN[fault]
     case, original = cases_of(scenario)[0], getattr(part, method)
