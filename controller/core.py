@@ -215,8 +215,9 @@ class Controller:
         return self
 
     def _parts(self) -> dict[str, Any]:
-        own = {name: part for name, part in vars(self).items() if hasattr(part, "memory")}
-        return {"core": self, **own, **self.drive.parts(), "elements": self.relay.elements}
+        owned = vars(self) | vars(self.drive)
+        own = {name: part for name, part in owned.items() if hasattr(part, "memory")}
+        return {"core": self, **own, "elements": self.relay.elements}
 
     def _advance_clock(self, time: float) -> tuple[float, float]:
         """The time since the last tick, and how much of it the laws should step."""

@@ -37,7 +37,6 @@ class Notch:
 class DamperMemory:
     swing: Resonator = field(default_factory=Resonator)
     offset: float = nan
-    output: float = 0.0
 
 
 class TowerDamper:
@@ -52,8 +51,7 @@ class TowerDamper:
             memory.offset, swing = acceleration, 0.0
         memory.offset += swing * turn / (1 + turn)
         lagging, level, _ = memory.swing.step(swing, self._radps, TOWER_WIDTH, dt)
-        memory.output = clamp(gain * level + lagging_gain * lagging, -MOST_PITCH, MOST_PITCH)
-        return memory.output
+        return clamp(gain * level + lagging_gain * lagging, -MOST_PITCH, MOST_PITCH)
 
 
 class DrivetrainDamper:
@@ -64,8 +62,6 @@ class DrivetrainDamper:
 
     def step(self, speed: float, dt: float) -> float:
         """`speed` is the generator's own. The rotor's swings against it, and cannot stand in."""
-        memory = self.memory
-        _, level, leading = memory.swing.step(speed, self._radps, DRIVETRAIN_WIDTH, dt)
+        _, level, leading = self.memory.swing.step(speed, self._radps, DRIVETRAIN_WIDTH, dt)
         torque = self._gain * level + self._leading_gain * leading
-        memory.output = 0.0 if isnan(torque) else clamp(torque, -self._most, self._most)
-        return memory.output
+        return 0.0 if isnan(torque) else clamp(torque, -self._most, self._most)

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from math import isnan, nan
-from typing import Any
 
 from controller.blocks import LowPass
 from controller.pitch import PitchLaw
@@ -70,10 +69,6 @@ class Drive(ABC):
     @property
     def lacks_blade_loads(self) -> bool:
         return False
-
-    def parts(self) -> dict[str, Any]:
-        """Those that have a memory."""
-        return {name: part for name, part in vars(self).items() if hasattr(part, "memory")}
 
     def slow_step(self, measured: Signals, gust: float, cap_pu: float, dt: float) -> None:
         """`cap_pu` is the limit on power that is meant to last."""

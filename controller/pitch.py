@@ -93,6 +93,11 @@ class PitchLaw:
         above = memory.wind - self._rated_wind
         return memory.wind_gain * above if memory.fed and above > 0 else 0.0
 
+    @property
+    def lift(self) -> float:
+        """How far the blades are pitched to hold the speed."""
+        return self.memory.loop.output - self.memory.thrust_floor
+
     def limit_thrust(self, floor: float) -> None:
         """Blades that rest on this floor go down with it."""
         memory = self.memory

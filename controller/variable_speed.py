@@ -109,8 +109,8 @@ class VariableSpeed(Drive):
         speed, wind, law.tracking = memory.speed.value, self.estimator.memory.mean_wind, 0.0
         if memory.estimating:
             best = clamp(self._best_speed * wind, self._run_up_speed, self._top * law.top_pu)
-            lift = self.pitch.memory.loop.output - self.pitch.memory.thrust_floor
-            share = clamp(1 - lift / LIFT_PITCH, 0.0, 1.0)  # pitched blades have no best ratio
+            # Pitched blades have no best ratio.
+            share = clamp(1 - self.pitch.lift / LIFT_PITCH, 0.0, 1.0)
             law.tracking = share * self._tracking * speed * (speed - best)
             floor = self.estimator.rotor.pitch_for_thrust(self._most_thrust, wind, speed)
         self.pitch.limit_thrust(max(floor, self._fine))
@@ -141,8 +141,8 @@ class VariableSpeed(Drive):
         return self.estimator.step(speed, pitch, memory.load, memory.gust, dt)
 
     def _torque(self, signals: Signals, dt: float) -> tuple[float, float]:
-        memory, blades = self.memory, self.pitch.memory
-        speed, lift = memory.speed.value, blades.loop.output - blades.thrust_floor
+        memory = self.memory
+        speed, lift = memory.speed.value, self.pitch.lift
         torque, spare = self.torque.step(speed, lift, memory.power_pu, self._cap(), dt)
         ceiling = self.torque.memory.ceiling
         torque += self.exclusion.step(speed, torque, ceiling, lift > LIFT_PITCH, dt)

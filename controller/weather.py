@@ -29,10 +29,7 @@ class Weather:
         self.memory = WeatherMemory()
         self._rules = rules = setup.site.wind
         self._rating = setup.turbine.rating
-        laws = setup.site.laws
-        self._cut_out = self._rating.cut_out_mps * (
-            laws.gradual_until_pu if laws.gradual_cut_out else 1.0
-        )
+        self._cut_out = self._rating.cut_out_mps * setup.site.laws.cut_out_pu
         spans = (rules.cut_in_average_s, rules.least_average_s)
         self._keep = max(GUST_S, *spans, *(limit.average_s for limit in rules.storm))
 

@@ -33,3 +33,8 @@ class Laws(Table):
     gradual_until_pu: Annotated[float, Field(gt=1, le=1.4)]
 
     _band = field_validator("exclusion_rpm")(check_band)
+
+    @property
+    def cut_out_pu(self) -> float:
+        """The share of the turbine's cut-out wind up to which it runs."""
+        return self.gradual_until_pu if self.gradual_cut_out else 1.0

@@ -57,7 +57,7 @@ class Conditions:
     def surveyed(self, laws: Laws, power_pu: float = 1.0) -> Iterator[tuple[Condition, Duty]]:
         """From cut-in to cut-out, and closer together just above rated wind."""
         turbine, rated = self._turbine, self._turbine.gains.rated_wind_mps
-        most = turbine.rating.cut_out_mps * (laws.gradual_until_pu if laws.gradual_cut_out else 1)
+        most = turbine.rating.cut_out_mps * laws.cut_out_pu
         winds = np.linspace(turbine.rating.cut_in_mps + 0.5, most, SURVEYED).tolist()
         winds += [rated * share for share in (0.98, 1.01, 1.03, 1.08)]
         if band := turbine.exclusion_rpm(laws):
