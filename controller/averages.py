@@ -1,9 +1,50 @@
-"""Sliding means of the wind."""
+"""Sliding means."""
 
 from dataclasses import dataclass, field
 from math import atan2, cos, hypot, isnan, nan, sin
 
 from firmware_config.units import TURN
+
+PIECES = 20
+
+
+@dataclass(slots=True)
+class Window:
+    """A mean over the last `span` seconds, kept as a few pieces, whatever the time step."""
+
+    pieces: list[tuple[float, float]] = field(default_factory=list)  # seconds and sum, oldest first
+    seconds: float = 0.0  # of those pieces
+    total: float = 0.0
+    newest_seconds: float = 0.0  # of the piece that is still open
+    newest_total: float = 0.0
+    covered: float = 0.0
+
+    def add(self, value: float, dt: float, span: float) -> float:
+        if dt >= span:
+            self.pieces, self.seconds, self.total = [(span, value * span)], span, value * span
+            self.newest_seconds, self.newest_total, self.covered = 0.0, 0.0, span
+            return value
+        self.newest_seconds += dt
+        self.newest_total += value * dt
+        if self.newest_seconds >= span / PIECES:
+            self._close(span)
+        seconds, total = self.seconds + self.newest_seconds, self.total + self.newest_total
+        excess = seconds - span
+        for length, amount in self.pieces:
+            if excess <= 0:
+                break
+            total -= amount * min(excess / length, 1.0)
+            excess -= length
+        self.covered = min(seconds, span)
+        return total / self.covered if self.covered else value
+
+    def _close(self, span: float) -> None:
+        self.pieces.append((self.newest_seconds, self.newest_total))
+        self.seconds += self.newest_seconds
+        self.newest_seconds = self.newest_total = 0.0
+        while self.seconds - self.pieces[0][0] >= span:
+            self.seconds -= self.pieces.pop(0)[0]
+        self.total = sum([amount for _, amount in self.pieces])
 
 
 @dataclass(slots=True)

@@ -10,6 +10,8 @@ from pydantic import TypeAdapter
 
 from controller.alarms import Alarms
 from controller.blocks import clamp
+from controller.cable import KEPT_EVERY, Cable
+from controller.curtailment import Curtailment
 from controller.dispatch import Dispatch
 from controller.drive import Drive
 from controller.events import Command, Event
@@ -21,6 +23,7 @@ from controller.mirror import feathering_forwards, mirrored
 from controller.monitor import Monitor
 from controller.reactive import ReactiveLaw
 from controller.relay import Relay
+from controller.rules.rule import FREE
 from controller.situation import EMERGENCY, Situation
 from controller.sources import Sources
 from controller.supervisor import (
@@ -28,9 +31,11 @@ from controller.supervisor import (
     CONNECTING,
     EMERGENCY_STOP,
     FAULT,
+    GENERATING,
     MANUAL,
     PARKED,
     RUN_UP,
+    RUNNING,
     SELF_CHECK,
     State,
     Supervisor,
@@ -39,8 +44,10 @@ from controller.trends import TrendWatch
 from controller.variable_speed import VariableSpeed
 from controller.weather import Weather
 from controller.yaw import Yaw
-from firmware_config.alarms import Latches, Reaction
+from controller.yaw_motor import YawMotor
+from firmware_config.alarms import Reaction
 from firmware_config.coverage import shortfalls
+from firmware_config.latches import Latches
 from firmware_config.setup import Setup
 from firmware_config.signals import DEMANDS, METERED, Demands, Measurements, Signals
 
@@ -78,6 +85,10 @@ class Controller:
         self.sources = Sources(setup.turbine)
         self.weather = Weather(setup)
         self.yaw = Yaw(setup, self._events)
+        self.yaw_motor = YawMotor(setup)
+        self.cable = Cable(self._events)
+        self.curtailment = Curtailment(setup, self._events)
+        self.rules = self.curtailment.book
         self.relay = Relay(setup.grid_code, setup.base, setup.wired, self._events)
         self.reactive = ReactiveLaw(setup)
         self.dispatch = Dispatch(setup)
@@ -104,16 +115,23 @@ class Controller:
     def state(self) -> State:
         return self.supervisor.memory.state
 
+    @property
+    def is_limited(self) -> bool:
+        """Something keeps its power below what the wind would give, short of a stop."""
+        curbed = self.rules.memory.curb.holds_back
+        return curbed or self.dispatch.limit < 1 or self.situation.reaction is DERATE
+
     def step(self, measurements: Measurements) -> Demands | None:
         """None during the self-check: drives that hear nothing stay in their safe state."""
         gap, dt = self._advance_clock(measurements.time)
-        self.measured = self._inputs.fresh(measurements)
+        self.measured = self.cable.follow(self._inputs.fresh(measurements))
         signals = self.sources.fill(self.measured if self._side > 0 else mirrored(self.measured))
         speed = self.drive.observe(signals, dt)
         if self.supervisor.memory.state is SELF_CHECK:
             self.drive.take_over(signals)
         self._slow_step(signals, dt)
         checked = self._watch(signals, gap, dt)
+        self._curtail(measurements, signals, checked, dt)
         state = self._supervise(signals, speed, checked, dt)
         if state is SELF_CHECK:
             return None
@@ -124,11 +142,13 @@ class Controller:
         self._events.append(Event("command", command.value))
         if command is Command.RESET:
             self.memory.resetting_for = RESET_S
+            self.rules.reset()
         elif command in (Command.MANUAL, Command.AUTOMATIC):
             self.manual.memory.asked = command is Command.MANUAL
         elif command is Command.CLEAR:
             if not self.alarms.in_emergency and self.state is not SELF_CHECK:
                 self.alarms.reset()
+                self.rules.reset()
         elif command is Command.ACKNOWLEDGE:
             self.alarms.acknowledge()
         elif command is Command.HALT:
@@ -183,7 +203,14 @@ class Controller:
             operator_cap_kw=dispatch.operator_cap_kw,
             operator_reactive_kvar=self.reactive.memory.operator_kvar,
             connected_s_ago=[dispatch.clock - time for time in dispatch.connected_at],
+            rules=self.rules.names,
+            shadow=self.rules.tally.kept(),
+            cable=self.cable.kept(self.yaw.memory.unwinding),
         )
+
+    def milestones(self) -> object:
+        """The latches must be kept anew at each event, and when this changes."""
+        return repr(self.cable.memory.twist // KEPT_EVERY), self.rules.tally.kept()
 
     def restore_latches(self, latches: Latches) -> None:
         self.alarms.restore_latches(latches.latched, latches.raised_s_ago)
@@ -192,6 +219,12 @@ class Controller:
         dispatch.operator_cap_kw = latches.operator_cap_kw
         self.reactive.memory.operator_kvar = latches.operator_reactive_kvar
         dispatch.connected_at = [dispatch.clock - age for age in latches.connected_s_ago]
+        self.rules.memory.resumed = list(dict.fromkeys(latches.rules))
+        if latches.shadow:
+            self.rules.tally.restore(latches.shadow)
+        if latches.cable:
+            self.cable.restore(latches.cable)
+            self.yaw.memory.unwinding = latches.cable.unwinding
 
     def save(self) -> dict[str, Any]:
         """The whole state, as plain values that `json` can write."""
@@ -209,13 +242,14 @@ class Controller:
 
     def continuing(self, other: "Controller") -> "Controller":
         """This one, which may have other settings, takes over the other's whole state."""
-        for part, former in zip(self._parts().values(), other._parts().values(), strict=True):
-            part.memory = former.memory
+        former = other._parts()
+        for name, part in self._parts().items():
+            part.memory = former.get(name, part).memory
         self.measured, self._events[:] = other.measured, other.take_events()
         return self
 
     def _parts(self) -> dict[str, Any]:
-        owned = vars(self) | vars(self.drive)
+        owned = vars(self) | vars(self.drive) | vars(self.rules)
         own = {name: part for name, part in owned.items() if hasattr(part, "memory")}
         return {"core": self, **own, "elements": self.relay.elements}
 
@@ -234,8 +268,8 @@ class Controller:
             return
         dt, memory.since_slow_step = memory.since_slow_step, 0.0
         self.weather.step(signals.wind_speed, dt)
-        grid = self.reactive.memory
-        self.dispatch.step(signals, grid.frequency, self.reactive.in_dip, dt)
+        grid, curb = self.reactive.memory, self.rules.memory.curb
+        self.dispatch.step(signals, grid.frequency, self.reactive.in_dip, curb.power, dt)
         self.drive.memory.grid_limit_pu = self.dispatch.limit
         self.drive.memory.wind = self.weather.memory.mean
         self.drive.slow_step(self.measured, self.weather.memory.gust, self.dispatch.memory.cap, dt)
@@ -243,18 +277,33 @@ class Controller:
         # Under a low voltage the converter cannot give the torque that it is asked for.
         told = memory.told if grid.dip_for < 0 else memory.told._replace(torque=nan)
         raw = self.measured._replace(vane=self.measured.vane + self._inputs.vane_offset)
-        floor = self.drive.pitch.memory.floor
+        floor = self.drive.pitch.memory.floor if curb.pitch == FREE.pitch else nan
         trends = self.trends.step(raw, signals, told, state, self.yaw.memory, floor, dt)
-        self.alarms.watch_trends(trends)
-        may_track = not (self.alarms.bars_yaw or self.relay.memory.tripped_by or state is MANUAL)
-        memory.yaw_rate = self.yaw.step(
-            signals, may_track, may_track and state in (PARKED, FAULT), dt
-        )
+        resting, lost = self.yaw_motor.memory.resting, self.rules.memory.lost
+        self.alarms.watch_trends(trends._replace(yaw_resting=resting, rule_sensors_lost=lost))
+        memory.yaw_rate = self._turn(state, signals, dt)
+
+    def _turn(self, state: State, signals: Signals, dt: float) -> float:
+        """The yaw rate."""
+        free = not (self.alarms.bars_yaw or self.relay.memory.tripped_by or state is MANUAL)
+        offset = self.rules.memory.curb.yaw if state in RUNNING else 0.0
+        rate = self.yaw.step(signals, free, free and state in (PARKED, FAULT), offset, dt)
         if state is MANUAL or self.manual.memory.asked:
             jogging = self.manual.step(
                 signals, self.weather.memory.gust, state is MANUAL, self.alarms.bars_yaw, dt
             )
-            memory.yaw_rate = jogging if state is MANUAL else memory.yaw_rate
+            rate = jogging if state is MANUAL else rate
+        tracking = state is not MANUAL and not self.yaw.memory.unwinding
+        return self.yaw_motor.step(0.0 if self.memory.told.quick_stop == 1 else rate, tracking, dt)
+
+    def _curtail(self, raw: Measurements, signals: Signals, checked: bool, dt: float) -> None:
+        state, drive = self.supervisor.memory.state, self.drive.memory
+        if checked or state is not SELF_CHECK:
+            unlimited = state is GENERATING and min(drive.power_pu, drive.grid_limit_pu) >= 1
+            self.curtailment.step(raw, signals, unlimited, dt)
+            drive.curb = self.rules.memory.curb
+            if state is SELF_CHECK and drive.curb != FREE:  # it may be found running
+                self.drive.slow_step(self.measured, nan, self.dispatch.memory.cap, 0.0)
 
     def _watch(self, signals: Signals, gap: float, dt: float) -> bool:
         """Run the relay and the alarms. True if every device has answered."""
@@ -297,7 +346,7 @@ class Controller:
             self.drive.memory.holds_brake,
             self.drive.memory.low_speed,
         )
-        wanted.apart = self.drive.apart
+        wanted.apart, wanted.release_yaw_brake = self.drive.apart, self.yaw_motor.releases_brake
         if state is MANUAL:
             wanted.jog = (self.manual.memory.blade, self.manual.memory.pitch)
         demands = self.gate.vet(wanted, signals, bool(self.relay.memory.tripped_by), emergency, dt)

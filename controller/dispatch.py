@@ -59,7 +59,10 @@ class Dispatch:
         memory.connected_at.append(memory.clock)
         memory.last_connected, memory.recent = memory.clock, [0.0, 0.0]
 
-    def step(self, signals: Signals, frequency: float, in_dip: bool, dt: float) -> None:
+    def step(
+        self, signals: Signals, frequency: float, in_dip: bool, rule_cap: float, dt: float
+    ) -> None:
+        """`rule_cap` is in watts."""
         memory = self.memory
         memory.clock += dt
         memory.since_dip = 0.0 if in_dip else memory.since_dip + dt
@@ -75,7 +78,7 @@ class Dispatch:
             if signals.contactor_closed == 1:  # a ramp into service goes on from where it was
                 memory.last_connected = memory.clock - power * self._code.reconnect.ramp_s
         wanted = min(
-            self._cap(power, dt),
+            self._cap(power, rule_cap / KILO, dt),
             self._export(signals.site_demand),
             self._droop(frequency, power, signals.contactor_closed == 1),
             self._ramp(power, dt),
@@ -92,10 +95,10 @@ class Dispatch:
         memory.recent = [memory.recent[-1], power]  # the last may be from before the dip was seen
         return power
 
-    def _cap(self, power: float, dt: float) -> float:
+    def _cap(self, power: float, rule_kw: float, dt: float) -> float:
         memory = self.memory
         caps = [kw for kw in (self._support.cap_kw, memory.operator_cap_kw) if kw is not None]
-        wanted = min(caps, default=inf) / self._kw
+        wanted = min([rule_kw, *caps]) / self._kw
         last = power if isnan(memory.cap) else min(memory.cap, power + HEAD_ROOM_PU)
         memory.cap = min(max(wanted, last - self._fall * dt), NO_LIMIT)
         return memory.cap

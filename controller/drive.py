@@ -6,6 +6,7 @@ from math import isnan, nan
 
 from controller.blocks import LowPass
 from controller.pitch import PitchLaw
+from controller.rules.rule import FREE, Curb
 from controller.supervisor import CONNECTING, FAST_STOP, GENERATING, NORMAL_STOP, RUN_UP, State
 from controller.torque import TorqueLaw
 from firmware_config.setup import Setup
@@ -26,6 +27,7 @@ class DriveMemory:
     grid_limit_pu: float = 0.0
     connected: bool = False
     wind: float = nan  # its mean
+    curb: Curb = FREE
     power: LowPass = field(default_factory=LowPass)  # the rest is for fixed speed
     mean_power: float = 0.0
     online_for: float = 0.0

@@ -36,10 +36,10 @@ class Exclusion:
         self._pace = (self.high - self.low) / (CROSSING_TURNS * turn_s)
         self._patience_s = PATIENCE_TURNS * turn_s
 
-    def step(self, speed: float, torque: float, ceiling: float, pitched: bool, dt: float) -> float:
-        """What to add to `torque`. A rotor that is `pitched` has wind to spare, and goes up."""
+    def step(self, speed: float, torque: float, ceiling: float, aside: bool, dt: float) -> float:
+        """What to add to `torque`. The law stands `aside` where another holds the speed."""
         memory, middle = self.memory, (self.low + self.high) / 2
-        if pitched or speed > CLEAR * self.high or not self.high:
+        if aside or speed > CLEAR * self.high or not self.high:
             memory.above, memory.target = True, self.high
             last, step = memory.loop.output, self._strong * dt / RELEASE_S
             return memory.loop.hold(clamp(0.0, max(last - step, -torque), last + step))

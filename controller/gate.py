@@ -29,6 +29,7 @@ class Wish:
     jog: tuple[int, float] | None = None  # in manual mode, a blade and its angle
     hold_brake: bool = False  # the blades may leave feather, and the brake stays on
     low_speed: bool = False
+    release_yaw_brake: bool = False
     apart: tuple[float, ...] = ()  # each blade's angle from `pitch`
 
 
@@ -95,6 +96,7 @@ class Gate:
             else 0.0,
             float(halt),
             float(wanted.low_speed),
+            float(wanted.release_yaw_brake and not halt),
         )
         if wanted.jog and not (halt or blind or memory.released):
             return self._jogged(demands, *wanted.jog, signals)

@@ -34,12 +34,19 @@ class InputCheck:
         )
         self._calm = setup.site.yaw.calm_below_mps
         self.vane_offset = 0.0  # what was last taken from the vane's reading
+        yaw = setup.site.yaw
+        self._misalignment, turned = (
+            yaw.misalignment_deg * DEG,
+            (yaw.offset_wind_mps, yaw.offset_deg),
+        )
         self._transfer: list[list[float]] = []
         curve = setup.turbine.tuning.power_curve if setup.turbine.tuning else None
         if setup.site.wind.behind_rotor and curve and (readings := curve.anemometer_mps):
             lost = [wind - each for wind, each in zip(curve.wind_mps, readings, strict=True)]
-            turns = [each * DEG for each in curve.vane_offset_deg or [0.0] * len(readings)]
-            self._transfer = [[0.0, *readings], [0.0, *lost], [0.0, *turns]]
+            self._transfer = [[0.0, *readings], [0.0, *lost]]
+            if curve.vane_offset_deg and not yaw.offset_deg:
+                turned = [0.0, *readings], [0.0, *curve.vane_offset_deg]
+        self._turns = turned[0] or [0.0], [each * DEG for each in turned[1] or [0.0]]
 
     def fresh(self, measurements: Measurements) -> Signals:
         """The values, with NaN for each that cannot be trusted."""
@@ -48,12 +55,12 @@ class InputCheck:
             value if low <= value <= high and 0 <= age <= oldest else nan
             for value, age, (low, high, oldest) in rows
         ]
-        self.vane_offset = 0.0
+        self.vane_offset = self._misalignment
         working = values[_ONLINE] == 1 or values[_SPEED] > self._working_speed
-        if self._transfer and working and (reading := values[_WIND]) > 0:
-            readings, lost, turns = self._transfer
-            self.vane_offset = interpolate(reading, readings, turns)
-            values[_WIND] += interpolate(reading, readings, lost)
+        if working and (reading := values[_WIND]) > 0:
+            self.vane_offset += interpolate(reading, *self._turns)
+            values[_WIND] += interpolate(reading, *self._transfer) if self._transfer else 0.0
+        if self.vane_offset:
             values[_VANE] = (values[_VANE] - self.vane_offset) % TURN
         signals = Signals._make(values)
         # A two-bladed rotor has no third drive to miss.

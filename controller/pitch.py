@@ -1,7 +1,7 @@
 """The collective pitch law: a gain-scheduled PI on rotor speed, within rate and travel limits."""
 
 from dataclasses import dataclass
-from math import isnan, nan
+from math import inf, isnan, nan
 
 from controller.blocks import PI, clamp, interpolate, place_among
 from firmware_config.setup import Setup
@@ -25,7 +25,8 @@ class PitchMemory:
     ki: float = 0.0
     floor: float = 0.0
     racing: bool = False
-    thrust_floor: float = 0.0
+    thrust_floor: float = 0.0  # never below `least`
+    least: float = -inf  # a rule's
     boost: float = 1.0  # of the gains, for a rotor that is held below top speed
     fed: bool = False  # the estimator's gains are in use
     wind_gain: float = 0.0
@@ -100,7 +101,7 @@ class PitchLaw:
 
     def limit_thrust(self, floor: float) -> None:
         """Blades that rest on this floor go down with it."""
-        memory = self.memory
+        memory, floor = self.memory, max(floor, self.memory.least)
         if floor < memory.thrust_floor >= memory.loop.output - RESTING:
             memory.push += floor - memory.thrust_floor
         memory.thrust_floor = floor
@@ -115,7 +116,7 @@ class PitchLaw:
         ratio = speed * self._radius / (wind if wind > LIGHTEST_WIND else LIGHTEST_WIND)
         best = interpolate(ratio, self._start.tip_speed_ratio, self._start.pitch_deg) * DEG
         last = self.memory.loop.output
-        lowest = max(last - self._start_rate * dt, min(best, last))
+        lowest = max(last - self._start_rate * dt, min(max(best, self.memory.least), last))
         # A slow rotor answers its pitch more weakly, so the gains rise in proportion.
         return self._regulate(speed, target, lowest, dt, self._top / max(target, speed))
 

@@ -8,6 +8,7 @@ from controller.dispatch import Dispatch
 from controller.drive import Drive
 from controller.manual import Manual
 from controller.relay import Relay
+from controller.rules.rule import PARKS
 from controller.supervisor import (
     GENERATING,
     MANUAL,
@@ -36,6 +37,7 @@ HOLDS = (
     "run_up_timeout",
     "power_limit",
     "grid_wait",
+    "curtailment",
 )
 SLOW_PU = 0.2  # below this share of rated speed the rotor counts as stopped, and may be braked
 STALLED = 0.85  # below this share of the least speed there is nothing to generate
@@ -97,6 +99,8 @@ class Situation:
             return "storm"
         if self._yaw.memory.unwinding:
             return "cable_twist"
+        if self._drive.memory.curb.halt:
+            return "curtailment"
         if weather.too_light:
             return "low_wind"
         if state is GENERATING and self._speed < STALLED * self._least:
@@ -152,6 +156,8 @@ class Situation:
         return bool(self._hold)
 
     def may_idle(self) -> bool:
+        if self._hold == "curtailment":
+            return self._drive.memory.curb.halt != PARKS
         return self._hold not in ("operator", "manual", "cable_twist")
 
     def manual_asked(self) -> bool:

@@ -20,6 +20,8 @@ FULL_POWER = 0.9
 NEARLY, TURNING = 0.95, 0.05  # of the least speed; fixed blades take minutes to get near it
 STALLED_POWER = 0.7  # of the least that a stalled rotor gives: more could be from any strong wind
 AMPLE_WIND = 2.5  # times cut-in
+FROZEN, SLUGGISH, STILL = 0.5 * DEG, 8 * DEG, 0.05 * DEG  # a vane that stays within these
+LIVELY_WIND_MPS = 2.0  # the range of speeds that should stir it
 
 
 @dataclass(slots=True)
@@ -37,6 +39,11 @@ class TrendMemory:
     north: float = nan  # the heading at which the cable hangs straight
     chase_twist: float = nan  # where the present move began
     chase_error: float = nan
+    pursuit_twist: float = nan
+    pursuit_error: float = nan
+    still_at: float = nan
+    still_for: float = 0.0
+    still_winds: tuple[float, float] = (nan, nan)  # the least and the most since
 
 
 class TrendWatch:
@@ -79,7 +86,7 @@ class TrendWatch:
     ) -> Trends:
         """`raw` is as measured; in `signals`, second sources have filled its gaps.
 
-        `floor` is the finest pitch that the law now allows.
+        `floor` is the finest pitch that the law now allows, or NaN if a rule has raised it.
         """
         turbine, running = self._turbine, state in RUNNING
         produced = signals.generator_torque * signals.generator_speed * turbine.generator.efficiency
@@ -105,6 +112,8 @@ class TrendWatch:
             speed_backup=_one_lost(raw.rotor_speed, raw.generator_speed),
             heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
             power_backup=_one_lost(raw.power, raw.generator_torque),
+            pursuit_deg=self._pursuit(raw.vane, signals, yaw) / DEG,
+            vane_still_s=self._stillness(raw.vane, signals.wind_speed, dt),
         )
 
     def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
@@ -142,10 +151,28 @@ class TrendWatch:
     def _chase(self, vane: float, signals: Signals) -> float:
         """A frozen vane reads the same however far the nacelle turns."""
         memory = self.memory
-        unchanged = abs(wrap(vane - memory.chase_error)) < 0.5 * DEG
+        unchanged = abs(wrap(vane - memory.chase_error)) < FROZEN
         if not unchanged or isnan(memory.chase_twist):
             memory.chase_twist, memory.chase_error = signals.cable_twist, vane
         return abs(signals.cable_twist - memory.chase_twist)
+
+    def _pursuit(self, vane: float, signals: Signals, yaw: YawMemory) -> float:
+        """One that is frozen may still jitter, but no move ever brings it round."""
+        memory = self.memory
+        alike = abs(wrap(vane - memory.pursuit_error)) < SLUGGISH
+        if not (alike and yaw.turning) or isnan(memory.pursuit_twist):
+            memory.pursuit_twist, memory.pursuit_error = signals.cable_twist, vane
+        return abs(signals.cable_twist - memory.pursuit_twist)
+
+    def _stillness(self, vane: float, wind: float, dt: float) -> float:
+        """If it froze inside the dead band, the nacelle never moves to show it up."""
+        memory, (least, most) = self.memory, self.memory.still_winds
+        if abs(wrap(vane - memory.still_at)) < STILL and wind > self._turbine.rating.cut_in_mps:
+            memory.still_for += dt
+            memory.still_winds = min(wind, least), max(wind, most)
+        else:
+            memory.still_at, memory.still_for, memory.still_winds = vane, 0.0, (wind, wind)
+        return memory.still_for if most - least > LIVELY_WIND_MPS else 0.0
 
     def _wind_by_rotor(
         self, signals: Signals, state: State, floor: float, dt: float
@@ -157,7 +184,7 @@ class TrendWatch:
         turbine, memory, generating = self._turbine, self.memory, state is GENERATING
         pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
         fast = signals.rotor_speed > UP_TO_SPEED * self._speed
-        implied, finest = nan, self._fine if turbine.stalls else max(self._fine, floor)
+        implied, finest = nan, self._fine if turbine.stalls else max(floor, self._fine)
         if generating and pitch < finest + DEG and signals.power < self._telling:
             implied = interpolate(signals.power, *self._by_power)
         elif (

@@ -19,9 +19,9 @@ from firmware_config.units import DEG
 
 DAMPER_FADE = 2 * DEG  # from fine pitch, where the tower's damper would only cost energy
 STORM_POWER_PU = 0.3  # what is left at the end of a gradual cut-out
-SLOWEST_PU = 0.6  # of top speed, when derated
 SLOWING = 4  # a derated speed moves this many times more slowly than a start's
 OVERSHOOT_PU = 1.02  # of rated power; any less would cost energy in ordinary gusts
+LEAST_PITCH_RATE = 1 * DEG  # a rule's floor moves this fast
 FED_FROM_PU = 0.97  # of top speed: the estimator's gains are not for a lower set-point
 
 
@@ -41,8 +41,7 @@ class ProductionMemory(DriveMemory):
 
 def derated_speed_pu(turbine: Turbine, power_pu: float) -> float:
     """Speed falls as it does with the wind, so that the blades stay out of stall."""
-    slowest = max(SLOWEST_PU, 1.2 * turbine.least_speed / turbine.rated_speed)
-    return clamp(float(max(power_pu, 0.0) ** (1 / 3)), slowest, 1.0)
+    return clamp(float(max(power_pu, 0.0) ** (1 / 3)), turbine.slowest_pu, 1.0)
 
 
 class VariableSpeed(Drive):
@@ -80,6 +79,7 @@ class VariableSpeed(Drive):
                 interpolate(memory.wind, *self._storm) if laws.gradual_cut_out else 1.0
             )
         self._choose_top_speed(cap_pu, dt)
+        self._choose_least_pitch(dt)
         self._follow_the_wind()
         if laws.individual_pitch and memory.generating:
             self.individual.check(measured, memory.speed.value, dt)
@@ -96,12 +96,19 @@ class VariableSpeed(Drive):
         power_pu = memory.storm_pu
         if self._laws.derate_by == "speed":
             power_pu = min(power_pu, memory.derated_pu, cap_pu)  # a NaN comes last, and is passed
-        if power_pu < 1 or law.top_pu < 1:
+        most = memory.curb.speed / self._top
+        if min(power_pu, law.top_pu, most) < 1:
             wanted, step = derated_speed_pu(self._turbine, power_pu), dt / self._ramp_s / SLOWING
             if band.low < wanted * self._top < band.high:
                 wanted = band.high / self._top
-            law.top_pu = clamp(wanted, law.top_pu - step, law.top_pu + step)
+            law.top_pu = clamp(min(wanted, most), law.top_pu - step, law.top_pu + step)
+            law.top_pu = law.top_pu if memory.generating else min(law.top_pu, most)
             self.pitch.memory.boost = 1 / law.top_pu
+
+    def _choose_least_pitch(self, dt: float) -> None:
+        blades, wanted = self.pitch.memory, max(self.memory.curb.pitch, self._fine)
+        last, step = max(blades.least, self._fine), LEAST_PITCH_RATE * dt
+        blades.least = clamp(wanted, last - step, last + step) if self.memory.generating else wanted
 
     def _follow_the_wind(self) -> None:
         """The thrust limit, and the pull towards the best tip speed ratio."""
@@ -120,6 +127,8 @@ class VariableSpeed(Drive):
         memory.connected = memory.generating = True
         memory.target = min(memory.target + self._top * ramp, top)
         memory.derated_pu, limit_pu = limit_pu, min(limit_pu, memory.storm_pu)
+        if memory.curb.speed < self._top:  # no more than rated torque
+            limit_pu = min(limit_pu, top / self._top)
         memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
         unloaded = self._has_lost_load(signals)
         memory.pitch_damping = memory.torque_damping = 0.0
@@ -145,7 +154,8 @@ class VariableSpeed(Drive):
         speed, lift = memory.speed.value, self.pitch.lift
         torque, spare = self.torque.step(speed, lift, memory.power_pu, self._cap(), dt)
         ceiling = self.torque.memory.ceiling
-        torque += self.exclusion.step(speed, torque, ceiling, lift > LIFT_PITCH, dt)
+        aside = lift > LIFT_PITCH or memory.curb.speed <= self.exclusion.low
+        torque += self.exclusion.step(speed, torque, ceiling, aside, dt)
         if self._laws.drivetrain_damper:
             own = signals.generator_speed / self._gear_ratio if memory.has_encoder else nan
             room = max(ceiling - torque, 0.0) if memory.grid_limit_pu < 1 else inf

@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 from math import copysign, isnan, nan, pi
 
 from controller.averages import VectorMean
+from controller.blocks import interpolate
 from controller.events import Event
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import DEG, wrap
 
 SETTLE_S = 3.0  # the wind is watched this long before the first move
+SLOW_TO_STOP_S = 2.5  # a drive may run on this long, as when its controller dies
 
 
 @dataclass(slots=True)
@@ -29,7 +31,7 @@ class Yaw:
         drive = setup.turbine.yaw
         self._rate = drive.rate_dps * DEG
         self._coast = self._rate * drive.lag_s
-        self._limit = drive.twist_limit_deg * DEG
+        self._limit = drive.twist_limit_deg * DEG - self._coast - self._rate * SLOW_TO_STOP_S
         self._wide, self._narrow = rules.wide_band_deg * DEG, rules.narrow_band_deg * DEG
 
     @property
@@ -50,15 +52,17 @@ class Yaw:
             memory.unwinding = True
             self._events.append(Event("yaw", "unwinding", {"twist_deg": round(twist / DEG)}))
 
-    def step(self, signals: Signals, may_track: bool, may_unwind: bool, dt: float) -> float:
-        """The yaw rate."""
+    def step(
+        self, signals: Signals, may_track: bool, may_unwind: bool, offset: float, dt: float
+    ) -> float:
+        """The yaw rate. `offset` is the error to hold."""
         memory = self.memory
         if isnan(signals.cable_twist):
             memory.turning = 0.0
         elif memory.unwinding:
             memory.turning = -copysign(1.0, signals.cable_twist) if may_unwind else 0.0
         elif may_track and self._wind_is_known(signals):
-            self._track(dt)
+            self._track(wrap(memory.error - offset), dt)
         else:
             memory.turning = memory.outside_for = 0.0
         return memory.turning * self._rate
@@ -69,17 +73,18 @@ class Yaw:
         blowing = wind.speed >= self._rules.calm_below_mps
         return settled and blowing and not isnan(signals.vane + self.memory.error)
 
-    def _track(self, dt: float) -> None:
-        memory = self.memory
+    def _track(self, miss: float, dt: float) -> None:
+        memory, rules = self.memory, self._rules
         if memory.turning:
-            if memory.error * memory.turning <= self._coast:
+            if miss * memory.turning <= self._coast:
                 memory.turning = memory.outside_for = 0.0
             return
-        size = abs(memory.error)
-        memory.outside_for = max(memory.outside_for + (dt if size > self._narrow else -dt), 0.0)
-        tightened = min(memory.outside_for / self._rules.tighten_s, 1.0)
-        if size > self._wide - tightened * (self._wide - self._narrow):
-            memory.turning = copysign(1.0, memory.error)
+        scale = interpolate(memory.wind.speed, rules.band_wind_mps, rules.band_scale)
+        wide, narrow = scale * self._wide, min(scale * self._narrow, rules.start_within_deg * DEG)
+        memory.outside_for = max(memory.outside_for + (dt if abs(miss) > narrow else -dt), 0.0)
+        tightened = min(memory.outside_for / rules.tighten_s, 1.0)
+        if abs(miss) > wide - tightened * (wide - narrow):
+            memory.turning = copysign(1.0, miss)
 
     def _check_unwound(self, twist: float) -> None:
         """Done once facing the wind by the shortest way leaves at most half a turn."""

@@ -4,7 +4,16 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from math import inf, isnan, nan
 
-from firmware_config.signals import DEMAND_INDEX, SIGNALS, Demands, Measurements, Signals
+from firmware_config.signals import (
+    DEMAND_INDEX,
+    SECOND_WIND,
+    SIGNALS,
+    SURROUNDINGS,
+    Ambient,
+    Demands,
+    Measurements,
+    Signals,
+)
 from firmware_config.units import si_factor
 from firmware_config.wiring import Device
 
@@ -28,6 +37,10 @@ class Board:
         ]
         self._chosen = [each[0][0] if each else _NOTHING for each in choices]
         self._choices = {index: each for index, each in enumerate(choices) if len(each) > 1}
+        self._around = [
+            [(d, "wind_mps" if name == SECOND_WIND else name) for d in sources.get(name, ())]
+            for name in SURROUNDINGS
+        ]
         self._listeners: list[asyncio.Event] = []
 
     def post(self, device: Device, values: Mapping[str, float], time: float) -> None:
@@ -41,6 +54,11 @@ class Board:
             self._choose(index, choices, now)
         values = Signals._make([cell[0] for cell in self._chosen])
         return Measurements(now, values, Signals._make([now - cell[1] for cell in self._chosen]))
+
+    def ambient(self, now: float, utc: float) -> Ambient:
+        """Each from the first device that has it."""
+        readings = ((self.value(*each, now) for each in sources) for sources in self._around)
+        return Ambient(utc, *(next((v for v in each if not isnan(v)), nan) for each in readings))
 
     def fresh(self, device: Device, now: float) -> dict[str, float]:
         """Each channel that it has ever given, in SI; NaN once stale."""

@@ -9,13 +9,15 @@ from drivers.modbus.bus import ModbusBus
 from drivers.sensors.link import SensorLink
 from drivers.wave_stream import WaveStream
 from firmware_config.setup import Setup
+from firmware_config.signals import SURROUNDINGS
 from firmware_config.wiring import Bus, Device
 
 OnBlock = Callable[[Block, float], None]
 
 
 def board_for(setup: Setup) -> Board:
-    return Board(setup.devices, {name: setup.sources_of(name) for name in setup.wired})
+    around = {name: setup.ambient_sources(name) for name in SURROUNDINGS}
+    return Board(setup.devices, {name: setup.sources_of(name) for name in setup.wired} | around)
 
 
 def link_for(

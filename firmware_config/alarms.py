@@ -63,6 +63,10 @@ class Trends(NamedTuple):
     speed_backup: float = nan  # 1 while a second source stands in
     heading_backup: float = nan
     power_backup: float = nan
+    pursuit_deg: float = nan  # how far one move has gone with the vane much the same
+    vane_still_s: float = nan  # how long it has not stirred, in a wind that does
+    yaw_resting: float = nan  # the motor has used up its duty
+    rule_sensors_lost: float = nan  # how many of the quantities that the site's rules watch
 
 
 WATCHABLE = {
@@ -97,14 +101,3 @@ class Alarm(Table):
             if name not in SIGNAL_INDEX:
                 raise ValueError(f"missing: no signal '{name}'; {suggest(name, SIGNAL_INDEX)}")
         return self
-
-
-class Latches(Table):
-    """What a controller keeps across a restart: the site's `state_file`."""
-
-    latched: list[str] = Field(default_factory=list)
-    raised_s_ago: dict[str, list[float]] = Field(default_factory=dict)
-    operator_stop: bool = False
-    operator_cap_kw: NotNegative | None = None
-    operator_reactive_kvar: float | None = None
-    connected_s_ago: list[float] = Field(default_factory=list)

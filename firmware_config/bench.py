@@ -1,5 +1,6 @@
 """The `[bench]` table of a site file: the simulated world around the turbine."""
 
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -76,6 +77,7 @@ class Bench(Table):
     wind: float | str
     wind_channel: str | None = None
     wind_start: str | None = None
+    start_utc: str | None = None
     duration_s: Annotated[float, Field(ge=0.1, le=LONGEST_RUN_S)] | None = None
     start: Start
     model: Model
@@ -121,6 +123,24 @@ class Bench(Table):
         if not is_speed and not isinstance(wind, str):
             raise ValueError(f"give a file, or 0 to {STRONGEST_WIND_MPS} m/s, not {wind!r:.40}")
         return wind
+
+    @field_validator("start_utc", mode="before")
+    @classmethod
+    def _a_moment(cls, given: Any) -> str | None:
+        if given is None:
+            return None
+        try:
+            moment = datetime.fromisoformat(str(given))
+            moment = moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+        except (ValueError, OverflowError):
+            raise ValueError(f"write '{given!s:.40}' like 2026-06-21T22:00:00Z") from None
+        if not 1971 <= moment.year <= 2150:
+            raise ValueError("give a time from 1971 to 2150")
+        return moment.isoformat()
+
+    @property
+    def start_utc_s(self) -> float | None:
+        return datetime.fromisoformat(self.start_utc).timestamp() if self.start_utc else None
 
     @property
     def annual_mean_wind(self) -> float:

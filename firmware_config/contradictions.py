@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from firmware_config.rule_checks import rule_faults
+
 if TYPE_CHECKING:
     from firmware_config.setup import Setup
 
@@ -13,6 +15,7 @@ def contradictions(setup: "Setup") -> Iterator[str]:
     yield from (f"grid: {each}" for each in _of_the_grid(setup))
     if setup.turbine.control == "vsvp":
         yield from (f"laws.{each}" for each in _of_the_laws(setup))
+    yield from rule_faults(setup)
 
 
 def _of_the_laws(setup: "Setup") -> Iterator[str]:

@@ -7,7 +7,13 @@ from pydantic import Field, field_validator, model_validator
 
 from firmware_config.errors import suggest
 from firmware_config.schema import NotNegative, Table
-from firmware_config.signals import DEMAND_INDEX, METERED_NAMES, SIGNAL_INDEX
+from firmware_config.signals import (
+    DEMAND_INDEX,
+    METERED_NAMES,
+    SECOND_WIND,
+    SIGNAL_INDEX,
+    SURROUNDINGS,
+)
 
 TableName = Literal["input", "holding", "coil", "discrete"]
 Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
@@ -16,9 +22,17 @@ Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 BIT_TABLES = ("coil", "discrete")
 WIND = ("wind_mps", "vane_deg")
 # What may be read or written beside the controller's own signals and demands.
-WEATHER = ("air_degc", "pressure_hpa", "humidity_pct", "true_wind_mps", "true_wind_deg")
-OTHER_INPUTS = (*WEATHER, "status_word")
+AIR = ("air_degc", "pressure_hpa", "humidity_pct")
+TRUE_WIND = ("true_wind_mps", "true_wind_deg")
+OTHER_INPUTS = {*AIR, *TRUE_WIND, *SURROUNDINGS, "status_word"} - {SECOND_WIND}
 OTHER_OUTPUTS = ("control_word", "motor_rpm", "motor_torque_knm")
+BESIDE_THE_WIND = {  # what a serial protocol's frames can hold
+    "nmea": (*AIR, *TRUE_WIND),
+    "wxt": (*AIR, "rain_mmph"),
+    "wxt-crc": (*AIR, "rain_mmph"),
+    "gill": ("air_degc",),
+    "vdt": ("air_degc",),
+}
 
 
 class Point(Table):
@@ -99,6 +113,7 @@ class Profile(Table):
         "young",
     ]
     refresh_s: NotNegative = 0.0  # how often the device itself renews its values
+    lacks: list[str] = Field(default_factory=list)  # of what its serial protocol can hold
     table: Literal["input", "holding"] = "input"
     order: Order = "ABCD"
     largest_read: Annotated[int, Field(ge=2, le=125)] = 125
@@ -169,7 +184,10 @@ class Profile(Table):
         """The names of all that it reads."""
         if self.protocol == "modbus":
             return [point.name for point in self.inputs]
-        return list(METERED_NAMES) if self.protocol == "waveform" else [*WIND, *WEATHER]
+        if self.protocol == "waveform":
+            return list(METERED_NAMES)
+        others = BESIDE_THE_WIND.get(self.protocol, ())
+        return [*WIND, *(name for name in others if name not in self.lacks)]
 
     @property
     def buses(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from firmware_config.errors import suggest
 from firmware_config.schema import NotNegative, Positive, Table
-from firmware_config.signals import SIGNAL_INDEX
+from firmware_config.signals import SIGNAL_INDEX, SURROUNDINGS
 
 Size = Annotated[float, Field(ge=-1e6, le=1e6)]
 
@@ -48,6 +48,7 @@ KINDS = {
     "pitch_offset": _sized(2.0, -20, 20, "blade"),
     "yaw_stuck": Kind(),
     "yaw_runaway": _sized(1.0, -20, 20),
+    "yaw_counter_reset": _ONCE,
     "brake_worn": _sized(0.2, 0, 1),
     "converter_trip": Kind(),
     "contactor_welded": Kind(),
@@ -84,7 +85,9 @@ KINDS = {
     "ews_vertical": _GUST,
     "ews_horizontal": _GUST,
     "lee_storm": Kind(),
+    "weather": Kind(("signal", "size")),
 }
+OF_SURROUNDINGS = ("weather", "sensor_missing", "sensor_nan")
 RESTART_S = 3.0  # how long a device takes to come back, unless its event has an end
 
 
@@ -136,8 +139,11 @@ class BenchEvent(Table):
         kind = KINDS[self.kind]
         if self.end_s is not None and self.end_s <= self.start_s:
             raise ValueError("end_s must come after start_s")
-        if self.signal is not None and self.signal not in SIGNAL_INDEX:
-            raise ValueError(f"no signal '{self.signal}'; {suggest(self.signal, SIGNAL_INDEX)}")
+        known = [*SIGNAL_INDEX] * (self.kind != "weather") + [*SURROUNDINGS]
+        if self.signal is not None and self.signal not in known:
+            raise ValueError(f"no signal '{self.signal}'; {suggest(self.signal, known)}")
+        if self.signal in SURROUNDINGS and self.kind not in OF_SURROUNDINGS:
+            raise ValueError(f"{self.signal} takes only these: {', '.join(OF_SURROUNDINGS)}")
         if self.size is not None and self.size_pu is not None:
             raise ValueError("give size or size_pu, not both")
         if not kind.low <= self.amount <= kind.high:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,9 @@ from firmware_config.contradictions import contradictions
 from firmware_config.errors import InputError
 from firmware_config.grid_code import Base, GridCode, amend, load_code, locate_code
 from firmware_config.remote import FILES
+from firmware_config.rule_checks import lacking_sensors
 from firmware_config.schema import DATA, MOST_ERRORS, beside, locate, overlay, read_toml, validate
-from firmware_config.signals import OF_LOADS, SIGNALS
+from firmware_config.signals import OF_LOADS, SECOND_WIND, SIGNALS
 from firmware_config.site import Site
 from firmware_config.text import open_bytes
 from firmware_config.turbine import Turbine, load_turbine
@@ -66,6 +67,11 @@ class Setup:
 
     def source_of(self, signal: str) -> Device | None:
         return next(iter(self.sources_of(signal)), None)
+
+    def ambient_sources(self, name: str) -> list[Device]:
+        if name == SECOND_WIND:
+            return self.sources_of("wind_mps")[1:2]
+        return [device for device in self.devices if name in device.channels]
 
     def interval_of(self, signal: str) -> float | None:
         """The longest between two fresh values of it, if some device measures it."""
@@ -168,11 +174,12 @@ def load_setup(
     *,
     allow_logger: bool = False,
     turbine: Turbine | None = None,
+    planning: bool = False,
 ) -> Setup:
     """The site at `path` over the defaults, and `changes` over that.
 
     Paths in the file are relative to the file, and those in `changes` to the working folder.
-    `turbine` stands in for the one that the site names.
+    `turbine` stands in for the one that the site names. In `planning`, rules need no sensors.
     """
     path = _site_file(path)
     source = path or (changed_by if isinstance(changed_by, Path) else "the default site")
@@ -192,13 +199,15 @@ def load_setup(
     if setup.logs_only:
         if not allow_logger:
             raise InputError(f'{source}: turbine is "none", and this command needs a turbine')
+        if site.has_rules:
+            raise InputError(f'{source}: turbine is "none", so nothing can obey its rules')
     else:
-        site_conflicts(setup, source)
+        site_conflicts(setup, source, planning=planning)
     return setup
 
 
-def site_conflicts(setup: Setup, source: object) -> None:
-    if reason := next(contradictions(setup), ""):
+def site_conflicts(setup: Setup, source: object, *, planning: bool = False) -> None:
+    if reason := next(chain(contradictions(setup), () if planning else lacking_sensors(setup)), ""):
         raise InputError(f"{source}: {reason}")
 
 

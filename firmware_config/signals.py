@@ -96,6 +96,22 @@ class Demands(NamedTuple):
     reactive_current: Annotated[float, Signal("reactive_current_a", -1e7, 1e7)] = 0.0  # optional
     quick_stop: Annotated[float, Signal("quick_stop", 0, 1)] = 0.0  # optional: an emergency
     low_speed: Annotated[float, Signal("low_speed", 0, 1)] = 0.0  # a two-speed generator's winding
+    release_yaw_brake: Annotated[float, Signal("release_yaw_brake", 0, 1)] = 0.0  # optional
+
+
+class Ambient(NamedTuple):
+    """What only the site's rules need. A value that is stale, or that no device gives, is NaN."""
+
+    utc: Annotated[float, Signal("utc_s", 0, 7e9)] = nan  # since 1970
+    temperature: Annotated[float, Signal("air_degc", -70, 70)] = nan
+    humidity: Annotated[float, Signal("humidity_pct", 0, 105)] = nan
+    rain: Annotated[float, Signal("rain_mmph", 0, 2000)] = nan
+    light: Annotated[float, Signal("light_lux", 0, 250_000)] = nan
+    second_wind: Annotated[float, Signal("second_wind_mps", 0, 120)] = nan  # another anemometer's
+    input1: Annotated[float, Signal("input1", 0, 1)] = nan
+    input2: Annotated[float, Signal("input2", 0, 1)] = nan
+    input3: Annotated[float, Signal("input3", 0, 1)] = nan
+    input4: Annotated[float, Signal("input4", 0, 1)] = nan
 
 
 class Measurements(NamedTuple):
@@ -104,6 +120,7 @@ class Measurements(NamedTuple):
     time: float
     values: Signals
     ages: Signals
+    ambient: Ambient = Ambient()
 
 
 def catalogue(record: type) -> tuple[Signal, ...]:
@@ -113,6 +130,9 @@ def catalogue(record: type) -> tuple[Signal, ...]:
 
 SIGNALS = catalogue(Signals)
 DEMANDS = catalogue(Demands)
+AMBIENT = catalogue(Ambient)
+SURROUNDINGS = {signal.name: signal for signal in AMBIENT[1:]}  # those that devices measure
+SECOND_WIND = "second_wind_mps"
 SIGNAL_INDEX = {signal.name: index for index, signal in enumerate(SIGNALS)}
 DEMAND_INDEX = {demand.name: index for index, demand in enumerate(DEMANDS)}
 
@@ -124,4 +144,5 @@ OPTIONAL = {signal.name for signal in SIGNALS[METERED.start :]} | {
     "reactive_current_a",
     "quick_stop",
     "low_speed",
+    "release_yaw_brake",
 }

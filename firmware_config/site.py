@@ -5,15 +5,21 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_config.alarms import Alarm
+from firmware_config.almanac import Location
 from firmware_config.bench import Bench
+from firmware_config.columns import Column, check_columns
 from firmware_config.errors import suggest
 from firmware_config.grid_site import Grid
 from firmware_config.laws import Laws
+from firmware_config.permits import Bats, Dwelling, Ice, Noise, Shadow
 from firmware_config.remote import Commands, Mqtt, Scada
 from firmware_config.schema import Fraction, NotNegative, Positive, Table
+from firmware_config.sectors import Mode, Name, Sector
+from firmware_config.timetable import both_or_neither
 from firmware_config.wiring import Bus, DeviceEntry
 
 Window = Annotated[int, Field(ge=1, le=3600)]
+Offset = Annotated[float, Field(ge=-45, le=45)]
 
 
 class Control(Table):
@@ -49,12 +55,23 @@ class YawRules(Table):
     wide_band_deg: Positive
     narrow_band_deg: Positive
     tighten_s: Positive
+    band_wind_mps: Column
+    band_scale: list[Annotated[float, Field(ge=0.1, le=10)]]
     start_within_deg: Positive
     calm_below_mps: NotNegative
     unwind_idle_pu: Annotated[float, Field(gt=0.5, le=1)]
+    most_duty_pu: Annotated[float, Field(ge=0.01, le=1)]
+    duty_window_s: Annotated[float, Field(ge=60, le=86_400)]
+    misalignment_deg: Offset
+    offset_wind_mps: Column | None = None
+    offset_deg: list[Offset] | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
+        check_columns(self, "band_wind_mps", "band_scale")
+        both_or_neither(self, "offset_wind_mps", "offset_deg")
+        if self.offset_wind_mps:
+            check_columns(self, "offset_wind_mps", "offset_deg")
         if self.narrow_band_deg > min(self.wide_band_deg, self.start_within_deg):
             raise ValueError("narrow_band_deg must not exceed wide_band_deg or start_within_deg")
         return self
@@ -103,6 +120,28 @@ class Site(Table):
     sources: dict[str, list[str]] = Field(default_factory=dict)
     alarms: Annotated[dict[str, Alarm], Field(max_length=200)]
     bench: Bench
+    location: Location = Location()
+    sectors: Annotated[list[Sector], Field(max_length=100, default_factory=list)]
+    modes: Annotated[dict[Name, Mode], Field(max_length=100, default_factory=dict)]
+    dwellings: Annotated[list[Dwelling], Field(max_length=100, default_factory=list)]
+    noise: Noise | None = None
+    shadow: Shadow | None = None
+    bats: Bats | None = None
+    ice: Ice | None = None
+
+    @property
+    def all_sectors(self) -> list[Sector]:
+        return self.sectors + ([self.bats.sector] if self.bats else [])
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.sectors or self.noise or self.shadow or self.bats or self.ice)
+
+    @property
+    def noise_changes_at_night(self) -> bool:
+        limits = [(each.day_dba, each.night_dba) for each in (self.noise, *self.dwellings) if each]
+        backgrounds = [(d.day_background_dba, d.night_background_dba) for d in self.dwellings]
+        return any(day != night for day, night in (*limits, *backgrounds))
 
     @field_validator("id")
     @classmethod

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from firmware_config.airframe import Aerodynamics, Airfoil, Blade, Rotor, Tower
-from firmware_config.errors import suggest
+from firmware_config.errors import InputError, suggest
 from firmware_config.generator import Generator
 from firmware_config.laws import Laws
 from firmware_config.schema import Fraction, NotNegative, Positive, Table, load
@@ -22,6 +22,7 @@ POWER_KW, ROTOR_RPM = (0.1, 50_000), (1, 2000)  # the least and most of a rating
 LEAST_SPEED_PU = 0.7  # a variable-speed rotor must generate from this share of its top speed
 CAGE_SLIP = (0.002, 0.1)
 FADE_IN = 0.1  # a converter's torque fades in over this share of the least speed
+SLOWEST_PU = 0.6  # of top speed, when derated
 BAND_BELOW_PU = 0.95  # of top speed
 LOOP_SENSORS = ("generator_rpm", "tower_fa_mps2", "pitch1_deg", "power_kw", "blade1_flap_knm")
 
@@ -191,6 +192,11 @@ class Turbine(Table):
             return low.synchronous_rpm * RPM / self.drivetrain.gear_ratio
         return (self.rating.min_rotor_rpm or 0.0) * RPM or self.synchronous_speed
 
+    @property
+    def slowest_pu(self) -> float:
+        """The lowest top speed that a variable-speed rotor may be given."""
+        return max(SLOWEST_PU, 1.2 * self.least_speed / self.rated_speed)
+
     def is_at_low_speed(self, rotor_speed: float) -> bool:
         """It has two speeds, and this is nearer the low one."""
         between = (self.least_speed + self.synchronous_speed) / 2
@@ -285,6 +291,18 @@ class Turbine(Table):
     def peak_thrust(self) -> float:
         """The highest in a steady wind."""
         return max(self.gains.power_curve.thrust_kn or [inf]) * KILO
+
+    @property
+    def thrust_coefficients(self) -> list[float]:
+        """At the winds of the power curve."""
+        curve = self.gains.power_curve
+        if curve.thrust_kn is None:
+            raise InputError(
+                f"{self.name}: its power curve has no thrust; run `windhil turbine tune`"
+            )
+        disc = self.aerodynamics.air_density_kgpm3 / 2 * pi * self.rotor.radius_m**2
+        rows = zip(curve.thrust_kn, curve.wind_mps, strict=True)
+        return [thrust * KILO / disc / wind**2 for thrust, wind in rows]
 
 
 def load_turbine(path: Path) -> Turbine:

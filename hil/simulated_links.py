@@ -91,4 +91,4 @@ class SimulatedLinks:
                 if index not in link.covered:
                     values[index], ages[index] = value, truth.time - stamp
         self._demands = None
-        return Measurements(truth.time, Signals._make(values), Signals._make(ages))
+        return Measurements(truth.time, Signals._make(values), Signals._make(ages), truth.ambient)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from math import ceil
+from math import ceil, inf
 from typing import Protocol
 
 from controller.core import Controller
@@ -16,10 +16,12 @@ from hil.plant.machine import Sample
 from hil.plant.model import SAMPLE_RATE_HZ, Plant
 from hil.schedule import OFFLINE, Schedule
 from hil.simulated_links import SimulatedLinks
+from hil.surroundings import Surroundings, start_of
 from hil.terminals import SimulatedMetering
 from hil.wind.series import WindSeries
 
 DEFAULT_DURATION_S = 600.0
+AMBIENT_EVERY_S = 0.5
 Moments = Generator[tuple[Sample, str, list[tuple[float, Event]]], None, None]
 
 
@@ -82,10 +84,15 @@ class Simulation(Run):
             setup, self.plant, lambda *block: self.records.block(*block) if self.records else None
         )
         self._alive = self._awake = True
+        self.start_utc, self._around = start_of(setup, wind), Surroundings(setup, self.plant)
+        self._ambient_due = 0.0 if setup.site.has_rules else inf
 
     def _control(self, now: float) -> list[Event]:
         if now >= self._metering.due:
             self._metering.step()
+        if now >= self._ambient_due - 1e-9:
+            self._ambient_due += AMBIENT_EVERY_S
+            self.plant.ambient = self._around.ambient(self.start_utc + now)
         for action in self._schedule.due(now):
             self._do(action)
         controller, witness = self.controller, self.witness

@@ -1,8 +1,10 @@
 """The controller on the wall clock, behind whatever answers on the site's buses."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +21,15 @@ from windhil.reports import live_values, save_record, status_of, utc_now
 from windhil.station import Station
 
 PARTING_S = 0.3  # time for the last, safe demands to reach the drives
+YEAR_2026_S = 1_767_225_600  # a clock that says less has never been set
 
 
 class ControlLoop(Station):
-    def __init__(self, setup: Setup, outlet: Outlet, store: LatchStore) -> None:
+    def __init__(
+        self, setup: Setup, outlet: Outlet, store: LatchStore, ahead_s: float = 0.0
+    ) -> None:
+        """The bench may put the rules' clock `ahead_s` of the machine's."""
+        self._ahead_s, self._milestones = ahead_s, object()
         self._records = TripRecords(setup, Path(setup.site.grid.records), self._save_record)
         super().__init__(setup, outlet, self._records.block)
         self.controller, self._store, self._disk = Controller(setup), store, ThreadPoolExecutor(1)
@@ -59,6 +66,9 @@ class ControlLoop(Station):
 
     def watch_faults(self) -> None:
         super().watch_faults()
+        if (reached := self.controller.milestones()) != self._milestones:
+            self._milestones = reached
+            self._store.keep(self.controller.latches())
         failed = bool(self.logger and self.logger.faults())
         if failed != self.controller.memory.logger_failed:
             self.obey("logger=failed" if failed else "logger=sound")
@@ -78,7 +88,11 @@ class ControlLoop(Station):
     async def _tick(self) -> None:
         now = await self.pacer.wait()
         controller, board = self.controller, self.board
-        board.tick(demands := controller.step(measurements := board.measurements(now)))
+        measurements = board.measurements(now)
+        if self.setup.site.has_rules:
+            utc = wall + self._ahead_s if (wall := time.time()) >= YEAR_2026_S else nan
+            measurements = measurements._replace(ambient=board.ambient(now, utc))
+        board.tick(demands := controller.step(measurements))
         if self.logger:
             self.logger.tick(measurements, demands)
         self._records.tick(now, controller.measured, controller.relay.memory.tripped_by)

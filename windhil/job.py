@@ -91,6 +91,8 @@ def prepare(
         raise InputError("--record keeps our own controller's ticks; leave it or --controller out")
     wind, played = load_wind(setup), load_played(setup)
     notes = [*wind.notes, *(note for record in played.values() for note in record.notes)]
+    if setup.site.bench.controller and setup.site.has_rules:
+        notes.append("the site's rules are our own controller's; a DISCON library ignores them")
     warn_of_compiling(say)
     if not setup.turbine.is_tuned:
         notes.append(

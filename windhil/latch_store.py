@@ -1,10 +1,10 @@
-"""Keeps latched alarms and retry counts on disk, from a thread, so that a restart forgets none."""
+"""Keeps the latches on disk, from a thread, so that a restart forgets none."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from firmware_config.alarms import Latches
 from firmware_config.errors import InputError
+from firmware_config.latches import Latches
 from firmware_config.schema import load
 from firmware_config.writing import to_toml, write_file
 

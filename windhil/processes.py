@@ -44,6 +44,7 @@ class Processes(AsyncExitStack):
         self._began = inf  # monotonic time is one clock for all of a machine's processes
         self._state: str = State.SELF_CHECK
         self._frozen = False
+        self._ahead_s: float | None = None  # of the rules' clock, once a controller has started
 
     async def start(self, *, broker: bool, dashboard: int | None = None) -> None:
         """The controller must wait for this: once the plant has every address, nothing else has."""
@@ -101,6 +102,9 @@ class Processes(AsyncExitStack):
                 return
             self._state, self._frozen = State.SELF_CHECK, False
             command: list[object] = ["windhil", "run", self._folder, "--supervised"]
+            if start := self._site.bench.start_utc_s:
+                self._ahead_s = self._ahead_s or start - time.time()
+                command.append(f"--supervised-ahead={self._ahead_s}")
             if self._site.bench.controller:
                 command = ["windhil.library_loop", self._folder, self.library_folder or ""]
             self._controller = await self._launch("controller", *command)

@@ -18,7 +18,9 @@ from windhil.service import raise_priority
 from windhil.station import Station
 
 
-async def run_site(path: Path, *, reset: bool, supervised: bool, manual: bool = False) -> None:
+async def run_site(
+    path: Path, *, reset: bool, supervised: bool, manual: bool = False, ahead_s: float = 0.0
+) -> None:
     setup = load_setup(path, allow_logger=not manual)
     if reason := setup.tuning_fault:
         raise InputError(reason)
@@ -32,7 +34,7 @@ async def run_site(path: Path, *, reset: bool, supervised: bool, manual: bool = 
         if station is None:
             store = LatchStore(Path(site.state_file), discard_damaged=reset)
             stack.callback(store.close)
-            station = loop = ControlLoop(setup, outlet, store)
+            station = loop = ControlLoop(setup, outlet, store, ahead_s * supervised)
             for command in [Command.RESET] * reset + [Command.MANUAL] * manual:
                 loop.obey(command)
             if supervised:

@@ -14,6 +14,7 @@ from windhil.station import Station
 CHANGEABLE = re.compile(
     r"(laws|wind|yaw|manual|alarms|grid\.support|bench)\..*|mqtt\.live_period_s"
     r"|control\.(?!rate_hz|priority).*"
+    r"|(?s:(location|sectors|modes|dwellings|noise|shadow|bats|ice)(\..*)?)"
 )
 
 
@@ -39,6 +40,11 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, 
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new and key in ("sectors", "dwellings"):
+        before, after = ({each["name"]: each for each in rows} for rows in (old, new))
+        yield from _differences(before, after, key)
+    elif isinstance(old, dict) or isinstance(new, dict):
+        yield (key, "absent", "present") if old is None else (key, "present", "absent")
     elif old != new:
         yield key, old, new
 

@@ -23,6 +23,7 @@ def utc_now(moment: datetime | None = None) -> str:
 def status_of(controller: Controller, site: Site, raised: dict[str, str]) -> dict[str, Any]:
     """`raised` has the time of each alarm."""
     standing, state = controller.alarms.memory.standing, controller.state
+    book = controller.rules
     is_running = state in (State.RUN_UP, State.CONNECTING, State.GENERATING)
     return {
         "state": state.value,
@@ -41,6 +42,11 @@ def status_of(controller: Controller, site: Site, raised: dict[str, str]) -> dic
         ],
         "stop_cause": controller.supervisor.memory.stop_cause or None,
         "waiting_for": None if is_running else controller.situation.waiting_for() or None,
+        "rules": [
+            {"name": name, "action": each.curb.action, "decides": book.decides(name)}
+            | {"description": f"{each.curb.in_words()}: {each.reason}", **each.curb.settings()}
+            for name, each in book.memory.in_force.items()
+        ],
         "operator_stop": controller.situation.memory.operator_stop,
         "power_limit_kw": controller.dispatch.memory.operator_cap_kw,
         "reactive_setpoint_kvar": controller.reactive.memory.operator_kvar,

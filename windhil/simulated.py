@@ -17,7 +17,6 @@ from windhil.reports import save_record
 
 SAMPLES_PER_REPORT = 100
 HOUR_S = 3600
-YEAR_2000_S = 946_684_800.0  # the clock's start, unless the wind was recorded
 
 
 def run_simulated(
@@ -61,7 +60,7 @@ def run_simulated(
 
 def _keep_records(job: Job, simulation: Simulation, recorder: Recorder) -> Logger | None:
     """Those of trips, and the logger's if they are asked for."""
-    start, plant = job.wind.start_utc_s or YEAR_2000_S, simulation.plant
+    start, plant = simulation.start_utc, simulation.plant
     if job.out:
         simulation.records = TripRecords(
             job.setup, job.out / TRIPS, lambda write: recorder.event(plant.time, save_record(write))

@@ -13,6 +13,7 @@ TYPICAL = {
     "air_degc": 15.0,
     "pressure_hpa": 1013.2,
     "humidity_pct": 70.0,
+    "rain_mmph": 0.0,
 }
 
 

@@ -21,6 +21,14 @@ _LONG = re.compile(
     rb"(\$" + _VALUE + b"," + _VALUE + rb"(?:,-?[\d.]+){3,6},(\d+),)([0-9A-Fa-f]{2})$"
 )
 WMT_MISSING = 999.0
+_WXT_FIELDS = (
+    ("Sm", "wind_mps", "M"),
+    ("Ta", "air_degc", "C"),
+    ("Ua", "humidity_pct", "P"),
+    ("Pa", "pressure_hpa", "H"),
+    ("Ri", "rain_mmph", "M"),
+)
+RAIN_UNITS = {"M": 1.0, "I": 25.4}  # to mm an hour
 
 
 def crc(body: bytes) -> bytes:
@@ -50,6 +58,7 @@ def _wxt(sender: bytes, text: bytes, address: str) -> list[Frame]:
         "Dm": ("vane_deg", lambda v, unit: polar(nan, v if unit == "D" else nan)["vane_deg"]),
         "Ta": ("air_degc", frames.celsius),
         "Ua": ("humidity_pct", lambda v, unit: v if unit == "P" else nan),
+        "Ri": ("rain_mmph", lambda v, unit: v * RAIN_UNITS.get(unit, nan)),
         "Pa": ("pressure_hpa", lambda v, unit: v * PRESSURE_UNITS.get(unit, nan)),
     }
     frame = {name: read(*fields[key]) for key, (name, read) in readers.items() if key in fields}
@@ -58,12 +67,10 @@ def _wxt(sender: bytes, text: bytes, address: str) -> list[Frame]:
 
 def encode_wxt(frame: Frame, address: str, *, with_crc: bool = False) -> bytes:
     direction = shown(frames.degrees_of(frame), "03.0f")
-    speed = shown(frame["wind_mps"], ".1f")
-    text = (
-        f"{address}{'r' if with_crc else 'R'}0,Dm={direction + 'D' if direction else '000#'},"
-        f"Sm={speed + 'M' if speed else '0.0#'},Ta={frame['air_degc']:.1f}C,"
-        f"Ua={frame['humidity_pct']:.1f}P,Pa={frame['pressure_hpa']:.1f}H"
-    )
+    text = f"{address}{'r' if with_crc else 'R'}0,Dm={direction + 'D' if direction else '000#'}"
+    for key, name, unit in _WXT_FIELDS:
+        value = shown(frame[name], ".1f")
+        text += f",{key}={value + unit if value else '0.0#'}"
     return text.encode() + crc(text.encode()) * with_crc + b"\r\n"
 
 

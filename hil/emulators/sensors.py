@@ -3,13 +3,14 @@
 import asyncio
 from collections.abc import Sequence
 
-from drivers.sensors.codecs import CODECS, TYPICAL
+from drivers.sensors.codecs import CODECS
 from drivers.sensors.link import poll_of
-from firmware_config.signals import SIGNAL_INDEX
+from firmware_config.signals import SECOND_WIND, SIGNAL_INDEX
 from firmware_config.wiring import Device
 from hil.emulators.lines import Port, Send, damaged
 from hil.link_faults import LinkFaults
 from hil.plant.model import Plant
+from hil.surroundings import Surroundings
 
 USUAL_PERIOD_S = 1.0
 LONGEST_POLL = 32
@@ -20,11 +21,14 @@ class Senses:
         self._device, self._plant = device, plant
         self._names = [name for name in device.profile.channels if name in SIGNAL_INDEX]
         self._places = [SIGNAL_INDEX[name] for name in self._names]
-        self._air = TYPICAL | {"air_degc": float(plant.machine.heat[0].ambient)}
+        self._around = Surroundings(plant.setup, plant)
+        self._is_second = device.name in (d.name for d in plant.setup.ambient_sources(SECOND_WIND))
 
     def values(self) -> dict[str, float]:
         """As the device would give them, so that its calibration brings them back."""
-        values = self._air | dict(zip(self._names, self._plant.readings(self._places), strict=True))
+        values = self._around.values()
+        values |= zip(self._names, self._plant.readings(self._places), strict=True)
+        values["wind_mps"] = values[SECOND_WIND if self._is_second else "wind_mps"]
         if self._device.is_plain:
             return values
         return {name: self._device.uncalibrated(name, value) for name, value in values.items()}

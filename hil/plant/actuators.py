@@ -13,7 +13,7 @@ from firmware_config.units import DEG, KILO
 from hil.plant.generator import Generator, build_generator
 from hil.plant.grid import DEAD_GRID_PU, Grid
 from hil.plant.jit import Array, clip, kernel, lag, record, records
-from hil.plant.orders import PITCH1, RELEASE_BRAKE, YAW_RATE, Orders, order
+from hil.plant.orders import PITCH1, RELEASE_BRAKE, RELEASE_YAW_BRAKE, YAW_RATE, Orders, order
 
 
 class PitchDrive:
@@ -39,6 +39,8 @@ class YawDrive:
     most_rate: float
     lag: float
     brake_time: float
+    lifts_itself: bool  # its brake; else the controller must
+    dragged: float  # seconds for which the motor has worked against the brake
     brake_lift: float  # 0 on, 1 clear
     rate: float
     twist: float
@@ -77,6 +79,7 @@ def build_actuators(setup: Setup) -> Actuators:
             most_rate=turbine.yaw.rate_dps * DEG,
             lag=turbine.yaw.lag_s * lags,
             brake_time=turbine.yaw.brake_time_s * lags,
+            lifts_itself="release_yaw_brake" not in setup.wired,
         ),
     )
 
@@ -114,6 +117,10 @@ def step_yaw(drive: YawDrive, orders: Orders, grid: Grid, halted: bool, dt: floa
     if halted or drive.stuck or grid.network.voltage < DEAD_GRID_PU:
         wanted = 0.0
     moving = wanted != 0 or abs(drive.rate) > 0.05 * drive.most_rate
+    if not drive.lifts_itself:
+        clear = order(orders, RELEASE_YAW_BRAKE, 0.0, halted) > 0.5
+        drive.dragged += dt * (moving and not (clear and drive.brake_lift == 1))
+        moving = clear or drive.runaway != 0
     travel = copysign(dt / max(drive.brake_time, dt), 1.0 if moving else -1.0)
     drive.brake_lift = clip(drive.brake_lift + travel, 0.0, 1.0)
     drive.rate = lag(drive.rate, wanted, drive.lag, dt) if drive.brake_lift == 1 else 0.0

@@ -12,7 +12,9 @@ from hil.plant.machine import Machine
 FLAG_SCALE = 5.0  # so that a fault of the default size flips a flag
 
 
-def apply_faults(machine: Machine, setup: Setup, active: Sequence[BenchEvent]) -> None:
+def apply_faults(
+    machine: Machine, setup: Setup, active: Sequence[BenchEvent], uncounted_twist: float
+) -> None:
     """Mend everything, then break what these events break."""
     kinds = {event.kind: event.amount for event in active}
     actuators, generator = machine.actuators, machine.actuators.generator
@@ -32,6 +34,7 @@ def apply_faults(machine: Machine, setup: Setup, active: Sequence[BenchEvent]) -
         drive.runaway = own.get("pitch_runaway", 0.0)
         drive.offset = own.get("pitch_offset", 0.0) * DEG
     _sensors(machine, setup, [event for event in active if event.signal])
+    machine.sensors.channels[SIGNAL_INDEX["cable_twist_deg"]].offset -= uncounted_twist
 
 
 def _sensors(machine: Machine, setup: Setup, events: Sequence[BenchEvent]) -> None:

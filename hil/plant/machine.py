@@ -68,6 +68,7 @@ class Detail(NamedTuple):
     current_a: float  # in the phase that carries most
     export_kw: float  # less the site's demand
     rotor_power_kw: float  # through a doubly fed generator's rotor
+    yaw_dragged_s: float  # for which the yaw motor has worked against its brake
 
 
 class Clock:
@@ -210,6 +211,7 @@ def _detail(machine: Machine, truth: Signals) -> Detail:
         current_a=max(truth.current1, truth.current2, truth.current3),
         export_kw=(truth.power - truth.site_demand) / KILO,
         rotor_power_kw=machine.actuators.generator.rotor_power / KILO,
+        yaw_dragged_s=machine.actuators.yaw.dragged,
     )
 
 

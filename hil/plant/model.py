@@ -15,6 +15,7 @@ from firmware_config.signals import (
     METERED,
     METERED_NAMES,
     SIGNALS,
+    Ambient,
     Demands,
     Measurements,
     Signals,
@@ -46,7 +47,7 @@ SETTLING_ROUNDS = 4  # of the generator and the grid's voltage
 
 class Plant:
     def __init__(self, setup: Setup, wind: WindSeries, played: Played | None = None) -> None:
-        self._setup = setup
+        self.setup = setup
         self._played = load_played(setup) if played is None else played
         self._outside_relay = None
         if "grid_relay_healthy" in setup.wired:  # an ideal one, with the site's own settings
@@ -80,6 +81,8 @@ class Plant:
         self._order_bytes = self._orders.values.data
         self.events: list[BenchEvent] = []  # those in force
         self.real_readings: dict[int, float] = {}  # by signal, from a mixed rig's real devices
+        self.ambient = Ambient()
+        self._uncounted: dict[float, float] = {}  # the twist at each reset of its counter
         self._injected: dict[str, BenchEvent] = {}
         self._next_change = 0.0
         self._apply_faults()
@@ -123,7 +126,8 @@ class Plant:
 
     def measurements(self) -> Measurements:
         values, ages = self._sensors.readings.tolist(), self._sensors.ages.tolist()
-        return Measurements(self.steps * self.dt, Signals._make(values), Signals._make(ages))
+        now = self.steps * self.dt
+        return Measurements(now, Signals._make(values), Signals._make(ages), self.ambient)
 
     def readings(self, indices: Iterable[int]) -> list[float]:
         """As a device would send them: a sensor that has gone quiet is marked invalid."""
@@ -161,7 +165,7 @@ class Plant:
     def start_at(self, speed: float, pitch: float, torque: float, low: bool = False) -> None:
         """Begin facing the wind, with wake and structure settled. Torque is at the rotor shaft."""
         actuators, body, torque = self.machine.actuators, self.frame.body, max(torque, 0.0)
-        generator, turbine = actuators.generator, self._setup.turbine
+        generator, turbine = actuators.generator, self.setup.turbine
         body.motion.heading = self.frame.air.now.direction
         body.state.rate[[ROTOR, GENERATOR]] = speed
         actuators.brake.grip = 0.0
@@ -193,12 +197,15 @@ class Plant:
 
     def _apply_faults(self) -> None:
         """Put the events of this moment in force, and note when that next changes."""
-        events, now = self._setup.site.bench.events, self.time + self.dt / 2
+        events, now = self.setup.site.bench.events, self.time + self.dt / 2
         self.events = [event for event in events if event.is_active(now)]
         self.events += self._injected.values()
-        apply_faults(self.machine, self._setup, self.events)
+        for event in (each for each in self.events if each.kind == "yaw_counter_reset"):
+            self._uncounted.setdefault(event.start_s, float(self.machine.actuators.yaw.twist))
+        uncounted = next(reversed(self._uncounted.values()), 0.0)
+        apply_faults(self.machine, self.setup, self.events, uncounted)
         self._blades.apply(self.events)
-        apply_grid_events(self.machine.grid, self._setup, self.events, self._played, now)
+        apply_grid_events(self.machine.grid, self.setup, self.events, self._played, now)
         if any(event.file for event in self.events):
             return  # a record changes the grid at every step
         edges = (edge for event in events for edge in (event.start_s, event.end))

@@ -9,7 +9,9 @@ PITCH1, TORQUE, CONTACTOR, RELEASE_BRAKE, YAW_RATE, RESET_CHAIN = (
     Demands._fields.index(name)
     for name in ("pitch1", "torque", "close_contactor", "release_brake", "yaw_rate", "reset_chain")
 )
-REACTIVE, LOW_SPEED = (Demands._fields.index(name) for name in ("reactive_current", "low_speed"))
+REACTIVE, LOW_SPEED, RELEASE_YAW_BRAKE = (
+    Demands._fields.index(name) for name in ("reactive_current", "low_speed", "release_yaw_brake")
+)
 
 
 class Orders(NamedTuple):

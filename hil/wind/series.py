@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isnan, pi
+from math import isnan
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from firmware_config.bench import STRONGEST_WIND_MPS
 from firmware_config.bench import Neighbour as NeighbourEntry
 from firmware_config.errors import InputError
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG, KILO
+from firmware_config.units import DEG
 from hil.plant.inflow import Air, Box, Field, Inflow, Neighbour, Playhead
 from hil.plant.jit import Array, record, records
 
@@ -69,14 +69,8 @@ def build_air(wind: WindSeries, turbine: Turbine) -> Air:
 
 def _thrust_coefficients(turbine: Turbine) -> Array:
     """A neighbour stands still outside our own turbine's range of winds."""
-    curve = turbine.gains.power_curve
-    if curve.thrust_kn is None:
-        raise InputError(
-            f"{turbine.name}: its power curve has no thrust; run `windhil turbine tune`"
-        )
-    disc = turbine.aerodynamics.air_density_kgpm3 / 2 * pi * turbine.rotor.radius_m**2
-    own = np.array(curve.thrust_kn) * KILO / disc / np.array(curve.wind_mps) ** 2
-    return np.asarray(np.interp(np.arange(STRONGEST_WIND_MPS), curve.wind_mps, own, 0, 0))
+    winds, own = turbine.gains.power_curve.wind_mps, turbine.thrust_coefficients
+    return np.asarray(np.interp(np.arange(STRONGEST_WIND_MPS), winds, own, 0, 0))
 
 
 def steady_wind(speed: float = 0.0) -> WindSeries:

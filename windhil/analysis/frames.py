@@ -16,7 +16,7 @@ from drivers.logs.sources import ALL_TIME, Source
 from drivers.logs.timeline import read_utc
 from drivers.logs.units import SPEEDS, unit_in
 from firmware_config.errors import InputError
-from firmware_config.signals import DEMANDS, SIGNALS
+from firmware_config.signals import AMBIENT, DEMANDS, SIGNALS
 from firmware_config.terms import TERMS
 from windhil.analysis.records import utc_index
 from windhil.logger.recording import Recorded, Recording, files_in
@@ -111,14 +111,14 @@ def tick_frame(path: Path) -> pd.DataFrame:
     for file in files_in(path):
         for item in (recording := Recording(file)):
             if isinstance(item, Recorded):
-                _, values, ages = item.measurements
-                numbers.extend((*values, *item.demands, *item.terms, *ages))
+                _, values, ages, ambient = item.measurements
+                numbers.extend((*values, *item.demands, *item.terms, *ambient, *ages))
                 times.append(round(item.utc * SECOND))
                 states.append(item.state)
         damage += [f"{file}: {recording.damage}"] * bool(recording.damage)
     if not states:
         raise InputError(damage[0] if damage else f"{path}: it holds no ticks")
-    signals = (*SIGNALS, *DEMANDS, *TERMS)
+    signals = (*SIGNALS, *DEMANDS, *TERMS, *AMBIENT)
     factors = [each.to_si for each in signals] + [1.0] * len(SIGNALS)
     columns = [each.name for each in signals] + [f"{each.name}_age_s" for each in SIGNALS]
     table = np.array(numbers).reshape(len(states), -1) / factors

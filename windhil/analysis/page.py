@@ -1,4 +1,4 @@
-"""Writes a report's three files."""
+"""Writes a report's files."""
 
 import csv
 import io
@@ -14,6 +14,8 @@ from windhil.analysis.export import as_text_cell
 from windhil.analysis.plots import plots_of
 
 PAGE, FIGURES, FLAGS = "report.html", "report.json", "flags.csv"
+CURTAILMENTS = "curtailments.csv"
+_OF_A_SPELL = ("rule", "start_utc", "end_utc", "hours", "lost_kwh", "what")
 
 
 def write_report(folder: Path, report: Facts, flagged: dict[str, list[Flag]]) -> None:
@@ -33,8 +35,19 @@ def write_report(folder: Path, report: Facts, flagged: dict[str, list[Flag]]) ->
         for each in periods
     )
     texts = {PAGE: page, FIGURES: json.dumps(report, indent=1) + "\n", FLAGS: flags.getvalue()}
+    texts[CURTAILMENTS] = _curtailments(report)
     for name, text in texts.items():
         write_file(folder / name, text, replace=True)
+
+
+def _curtailments(report: Facts) -> str:
+    table = csv.writer(text := io.StringIO(), lineterminator="\n")
+    table.writerow(["source", *_OF_A_SPELL])
+    for source, sections in report["sources"].items():
+        for spell in sections["curtailment"].get("spells", ()):
+            cells = (source, *(spell[key] for key in _OF_A_SPELL))
+            table.writerow([as_text_cell(c) if isinstance(c, str) else c for c in cells])
+    return text.getvalue()
 
 
 def _number(value: float | None, decimals: int = 1, scale: float = 1.0) -> str:

@@ -1,15 +1,15 @@
-"""The report's sections on a turbine: its power curve, its operation, and its yield."""
+"""The report's sections on a turbine: its power curve, and its yield."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from math import hypot, prod, sqrt
 
 import numpy as np
 import pandas as pd
 
-from drivers.logs.model import Facts, iso
+from drivers.logs.model import Facts
 from windhil.analysis import formulas
 from windhil.analysis.climate import density_of, to_hub
+from windhil.analysis.curtailments import accounts_of
 from windhil.analysis.formulas import HOURS_A_YEAR, Array
 from windhil.analysis.records import LackingError, Records, Series
 from windhil.analysis.stops import (
@@ -18,18 +18,17 @@ from windhil.analysis.stops import (
     overlap,
     power_of,
     rated_power,
-    stops_of,
     working_winds,
 )
 
 BIN_MPS, LEAST_IN_BIN = 0.5, 3  # IEC 61400-12-1: half an hour in each
-LEAST_DAYS, MOST_STOPS = 5, 20
+LEAST_DAYS = 5
 YEAR_TO_YEAR_PCT = 6.0  # the customary scatter of annual mean winds
 LOSSES = {"availability": 3.0, "electrical": 2.0, "performance": 2.0, "environment": 1.0}
 Curve = tuple[Array, Array]
 
 
-def _normalised(records: Records) -> Series:
+def normalised(records: Records) -> Series:
     """The wind that has the same power in air of the curve's density, as for a pitched rotor."""
     standard = records.facts.get("density_kgpm3", formulas.STANDARD_DENSITY)
     return records.speed * (density_of(records)[0] / standard) ** (1 / 3)
@@ -58,11 +57,14 @@ def _deviation(records: Records) -> Series:
     return records.speed * 0 if deviation is None else deviation.fillna(0)
 
 
-def _running_normally(records: Records, table: pd.DataFrame) -> Array:
+def running_normally(records: Records, table: pd.DataFrame, *, or_steered: bool = False) -> Array:
+    """`table` has each record's power, and its bin of wind speed."""
     normal, times = logged_seconds(records) >= 0.99 * records.step_s, records.times
-    for stop in stops_of(records):
-        if stop.cause not in OF_THE_WEATHER[:3]:
-            normal[overlap(times, records.step_s, stop)[0]] = False
+    stops, spells = accounts_of(records)
+    barred = [stop for stop in stops if stop.cause not in OF_THE_WEATHER[:3]]
+    barred += [spell.span for spell in spells if not (or_steered and spell.only_steers)]
+    for stop in barred:
+        normal[overlap(times, records.step_s, stop)[0]] = False
     if "limited_s" in records.frame:
         waiting = records.frame["state_generating_s"] < 0.99 * records.step_s
         starting = waiting & (records.speed > working_winds(records)[0] + 2)
@@ -75,9 +77,9 @@ def _running_normally(records: Records, table: pd.DataFrame) -> Array:
 
 
 def power_curve(records: Records) -> Facts:
-    table = pd.DataFrame({"speed": _normalised(records), "power": power_of(records)})
+    table = pd.DataFrame({"speed": normalised(records), "power": power_of(records)})
     table["bin"] = (table.speed / BIN_MPS + 0.5) // 1
-    table["used"] = _running_normally(records, table)
+    table["used"] = running_normally(records, table)
     if curve := _own_curve(records):
         table["steady"] = np.interp(table.speed, *curve, left=0)
         table["expected"] = _in_turbulence(
@@ -127,46 +129,13 @@ def _curve_for(records: Records, report: Facts) -> tuple[Curve, bool]:
     return (np.array([b["wind_mps"] for b in bins]), np.array([b["power_kw"] for b in bins])), True
 
 
-def _possible(records: Records, report: Facts, factor: float = 1.0) -> Array:
+def possible_power(records: Records, report: Facts, factor: float = 1.0) -> Array:
     """The power that each record's wind could give."""
     curve, is_measured = _curve_for(records, report)
-    speed = factor * _normalised(records).to_numpy()
+    speed = factor * normalised(records).to_numpy()
     deviation = factor * _deviation(records).to_numpy() * (not is_measured)
     beyond = factor * records.speed.to_numpy() > records.facts.get("cut_out_mps", 25.0)
     return np.where(beyond, 0.0, _in_turbulence(curve, speed, deviation))
-
-
-def operation(records: Records, report: Facts) -> Facts:
-    power, rated, seconds = power_of(records), rated_power(records), logged_seconds(records)
-    possible = np.nan_to_num(_possible(records, report)).clip(min=0)
-    in_limits = (records.speed.between(*working_winds(records)) & power.notna()).to_numpy()
-    stops, causes, times = [], defaultdict[str, Array](lambda: np.zeros(3)), records.times
-    down_s = lost_kwh = 0.0
-    for stop in stops_of(records):
-        rows, within = overlap(times, records.step_s, stop)
-        within = np.minimum(within, seconds[rows])
-        lost, hours = float(within @ possible[rows]) / 3600, within.sum() / 3600
-        stops.append(
-            {"start_utc": iso(stop.start), "hours": hours, "cause": stop.cause, "lost_kwh": lost}
-        )
-        causes[stop.cause] += (1, hours, lost)
-        if stop.cause not in OF_THE_WEATHER:
-            down_s, lost_kwh = down_s + within @ in_limits[rows], lost_kwh + lost
-    energy, windy_s = float((power * seconds).sum()) / 3600, seconds @ in_limits
-    return {
-        "energy_kwh": energy,
-        "rated_kw": rated,
-        "rated_is_estimated": "rated_kw" not in records.facts,
-        "capacity_factor_pct": 100 * energy * 3600 / (rated * (seconds @ power.notna())),
-        "availability_pct": 100 * (1 - down_s / windy_s) if windy_s else None,
-        "energy_availability_pct": 100 * energy / (energy + lost_kwh) if energy > 0 else None,
-        "stops_are_inferred": not records.changes,
-        "causes": [
-            {"cause": cause, "count": int(count), "hours": hours, "lost_kwh": lost}
-            for cause, (count, hours, lost) in sorted(causes.items(), key=lambda c: -c[1][2])
-        ],
-        "stops": sorted(stops, key=lambda stop: -stop["lost_kwh"])[:MOST_STOPS],
-    }
 
 
 def annual_yield(
@@ -177,7 +146,9 @@ def annual_yield(
         raise LackingError(f"It needs at least {LEAST_DAYS} days of wind.")
     (factor, where), past = to_hub(records, report), report["long_term"]
     factor *= past.get("factor", 1.0)
-    gross, higher = (np.nanmean(_possible(records, report, factor * more)) for more in (1, 1.01))
+    gross, higher = (
+        np.nanmean(possible_power(records, report, factor * more)) for more in (1, 1.01)
+    )
     if gross <= 0:
         raise LackingError("This wind would give no power.")
     sensitivity = abs(higher / gross - 1) / 0.01

@@ -156,6 +156,18 @@ def _power_curve(axes: Axes, section: Facts) -> None:
     axes.legend()
 
 
+def _misalignment(axes: Axes, section: Facts) -> None:
+    angles, peak = _of(section["bins"], "vane_deg"), section["offset_deg"]
+    line = np.linspace(min(angles[0], peak) - 2, max(angles[-1], peak) + 2, 60)
+    fit = 100 * np.cos(np.radians(line - peak)) ** section["exponent"]
+    shares, errors = (100 * _of(section["bins"], key) for key in ("power_pu", "error_pu"))
+    axes.plot(line, fit, color=RED, label="fit")
+    axes.errorbar(angles, shares, errors, fmt="o", color=BLUE, label="bins")
+    axes.axvline(peak, color=GREY, linestyle="--")
+    axes.set(xlabel="the vane's reading, degrees", ylabel="power, % of the best in that wind")
+    axes.legend()
+
+
 _PLOTS: dict[str, dict[str, Callable[[Axes, Facts], None]]] = {
     "rose": {"Wind rose": _rose},
     "weibull": {"Distribution of wind speed": _weibull},
@@ -165,6 +177,7 @@ _PLOTS: dict[str, dict[str, Callable[[Axes, Facts], None]]] = {
     "long_term": {"Site against reference": _long_term},
     "extremes": {"Storms by return period": _extremes},
     "power_curve": {"Power curve": _power_curve},
+    "misalignment": {"Power by the vane's reading": _misalignment},
 }
 
 

@@ -1,6 +1,7 @@
 """One source as an analysis wants it: ten-minute records or longer, in one unit for each kind."""
 
 import json
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +34,7 @@ class Records:
     facts: Facts = field(default_factory=dict)
     marked: list[Flag] = field(default_factory=list)  # by flag files
     changes: list[tuple[int, str, str]] = field(default_factory=list)  # time, state and cause
+    rulings: list[tuple[int, str, str, Facts]] = field(default_factory=list)  # events of rules
     notes: list[str] = field(default_factory=list)
     wanted: str | None = None
 
@@ -96,12 +98,14 @@ def utc_index(times: Times) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times.astype("datetime64[us]"), name="time_utc").tz_localize("UTC")
 
 
-def load_records(source: Source) -> Records:
+def load_records(source: Source, also: Container[str] = ()) -> Records:
+    """`also` names channels of no known kind that are wanted."""
     places = [
         place
         for place, each in enumerate(source.channels)
         if (each.kind not in ("text", "other", "component") and each.statistic != "count")
         or (source.live and each.name in _TALLIES)
+        or (each.name in also and each.kind != "text")
     ]
     channels = [source.channels[place] for place in places]
     step = source.interval_s or STEP_S
@@ -123,10 +127,21 @@ def load_records(source: Source) -> Records:
             records.frame = records.frame[~records.frame.index.duplicated()]
     _convert(records)
     records.marked = source.flags()
-    query = "SELECT time_us, name, detail FROM events WHERE kind = 'state' AND source = ?"
-    rows = source.db.execute(f"{query} ORDER BY time_us, id", [source.name]) if source.live else ()
-    records.changes = [(time, name, json.loads(more).get("cause", "")) for time, name, more in rows]
+    for time, kind, name, detail in _events(source):
+        if kind == "state":
+            records.changes.append((time, name, detail.get("cause", "")))
+        else:
+            records.rulings.append((time, kind, name, detail))
     return records
+
+
+def _events(source: Source) -> list[tuple[int, str, str, Facts]]:
+    query = (
+        "SELECT time_us, kind, name, detail FROM events WHERE source = ? "
+        "AND kind IN ('state', 'rule', 'rule_ended', 'rules') ORDER BY time_us, id"
+    )
+    rows = source.db.execute(query, [source.name]) if source.live else ()
+    return [(time, kind, name, json.loads(detail)) for time, kind, name, detail in rows]
 
 
 def _possible(block: pd.DataFrame, records: Records) -> pd.DataFrame:

@@ -12,8 +12,9 @@ import numpy as np
 from drivers.logs.model import SECOND, Facts, Flag, iso
 from drivers.logs.sources import Source, chosen_sources
 from firmware_config.errors import InputError
-from windhil.analysis import checks, climate, performance
+from windhil.analysis import checks, climate, operation, performance
 from windhil.analysis.long_term import long_term
+from windhil.analysis.misalignment import misalignment
 from windhil.analysis.records import STEP_S, LackingError, Records, load_records
 from windhil.version import __version__
 
@@ -45,11 +46,11 @@ def percentages(texts: list[str], option: str) -> dict[str, float]:
 
 def make_report(db: sqlite3.Connection, choices: Choices) -> tuple[Facts, dict[str, list[Flag]]]:
     """The figures, and each source's flagged periods."""
-    reference, sources = None, _one_each(chosen_sources(db, choices.source))
+    reference, sources = None, one_each(chosen_sources(db, choices.source))
     if choices.reference:
-        if not (found := _one_each(chosen_sources(db, choices.reference))):
+        if not (found := one_each(chosen_sources(db, choices.reference))):
             raise InputError("--reference: that source has no records")
-        reference = _cleaned(load_records(found[0]), choices)[0]
+        reference = cleaned(load_records(found[0]), choices)[0]
         sources = [source for source in sources if source.name != found[0].name]
     if not sources:
         raise InputError("the database has no records to report on; `windhil log import` adds some")
@@ -59,7 +60,7 @@ def make_report(db: sqlite3.Connection, choices: Choices) -> tuple[Facts, dict[s
     for source in sources:
         raw = load_records(source)
         raw.facts |= choices.facts
-        records, flags = _cleaned(raw, choices)
+        records, flags = cleaned(raw, choices)
         records.wanted = choices.wind_channel
         flagged[source.label] = list(checks.periods(raw, flags))
         recovery = {"recovery": _recovery(raw, records, flags), "notes": raw.notes}
@@ -68,7 +69,7 @@ def make_report(db: sqlite3.Connection, choices: Choices) -> tuple[Facts, dict[s
     return about | {"flagged_are_used": choices.keep_flagged, "sources": reports}, flagged
 
 
-def _one_each(sources: list[Source]) -> list[Source]:
+def one_each(sources: list[Source]) -> list[Source]:
     """Of a source that is logged live at several intervals, the nearest to ten minutes."""
     best: dict[object, Source] = {}
     for source in sorted(sources, key=lambda each: abs(log((each.interval_s or STEP_S) / STEP_S))):
@@ -77,7 +78,7 @@ def _one_each(sources: list[Source]) -> list[Source]:
     return sorted(best.values(), key=lambda source: source.id)
 
 
-def _cleaned(raw: Records, choices: Choices) -> tuple[Records, checks.Flags]:
+def cleaned(raw: Records, choices: Choices) -> tuple[Records, checks.Flags]:
     flags = checks.check(raw)
     impossible = {key: mask for key, mask in flags.items() if key[1] == "range"}
     barred = impossible if choices.keep_flagged else flags
@@ -121,7 +122,9 @@ def _sections(records: Records, reference: Records | None, choices: Choices) -> 
         "long_term": lambda: long_term(records, reference),
         "extremes": lambda: climate.extremes(records, report),
         "power_curve": lambda: performance.power_curve(records),
-        "operation": lambda: performance.operation(records, report),
+        "operation": lambda: operation.operation(records, report),
+        "curtailment": lambda: operation.curtailment(records, report),
+        "misalignment": lambda: misalignment(records),
         "yield": lambda: performance.annual_yield(
             records, report, choices.losses, choices.uncertainties
         ),

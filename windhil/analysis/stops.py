@@ -10,8 +10,10 @@ from windhil.analysis.formulas import Array
 from windhil.analysis.records import LackingError, Records, Series
 
 OF_THE_WEATHER = ("low_wind", "underspeed", "run_up_timeout", "storm", "cable_twist")
+CURTAILED = "curtailment"
 INFERRED = "no power in wind"
 NO_POWER_PU = 0.005
+_GIVE_WAY = (*OF_THE_WEATHER, CURTAILED, "shut_down")  # to a later cause
 
 
 class Stop(NamedTuple):
@@ -57,7 +59,7 @@ def stops_of(records: Records) -> list[Stop]:
     stops: list[Stop] = []
     since: tuple[int, str] | None = None
     for time, state, cause in records.changes:
-        takes_over = bool(cause) and (since is None or since[1] in (*OF_THE_WEATHER, "shut_down"))
+        takes_over = bool(cause) and (since is None or since[1] in _GIVE_WAY)
         if since and (state == "generating" or takes_over):
             stops.append(Stop(since[0], time, since[1]))
             since = None

@@ -6,7 +6,19 @@ from typing import Annotated
 import typer
 
 from firmware_config.errors import InputError, RunError
-from windhil.cli import bench, compare, discon, grid, log, remote, replay, site, turbine, validate
+from windhil.cli import (
+    bench,
+    compare,
+    discon,
+    grid,
+    log,
+    remote,
+    replay,
+    rules,
+    site,
+    turbine,
+    validate,
+)
 from windhil.cli.options import Result, say
 from windhil.version import __version__
 
@@ -39,6 +51,7 @@ for command in (
     app.command()(command)
 app.add_typer(turbine.app, name="turbine")
 app.add_typer(log.app, name="log")
+app.add_typer(rules.app, name="rules")
 app.add_typer(discon.app, name="discon")
 
 

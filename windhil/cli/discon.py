@@ -25,6 +25,8 @@ def build(
     from windhil.discon import build as building
 
     setup = load_setup(site, {} if turbine is None else {"turbine": turbine})
+    if setup.site.has_rules:
+        say("Note: the site's rules are left out; a host has no date or weather for them")
     if not setup.turbine.is_tuned:
         from hil.tuning.tuning import tune
 

@@ -59,13 +59,18 @@ def probe(
     )
 
 
-def run(site: Site, reset: Reset = False, supervised: Supervised = False) -> None:
+def run(
+    site: Site,
+    reset: Reset = False,
+    supervised: Supervised = False,
+    ahead: Annotated[float, Option("--supervised-ahead", hidden=True)] = 0.0,
+) -> None:
     """Control whatever answers at the site file's addresses."""
     import asyncio
 
     from windhil.realtime import run_site
 
-    asyncio.run(run_site(site, reset=reset, supervised=supervised))
+    asyncio.run(run_site(site, reset=reset, supervised=supervised, ahead_s=ahead))
 
 
 def manual(site: Site, reset: Reset = False) -> None:

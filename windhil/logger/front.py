@@ -7,7 +7,7 @@ from math import inf, nan
 from pathlib import Path
 from uuid import uuid4
 
-from controller.core import DERATE, Controller
+from controller.core import Controller
 from controller.events import Event
 from drivers.board import Board
 from firmware_config.setup import Setup
@@ -72,8 +72,7 @@ class Logger:
     def tick(self, measurements: Measurements, demands: Demands | None) -> None:
         if (it := self._controller) is not None:
             now, terms = measurements.time, it.drive.terms()
-            limited = it.dispatch.limit < 1 or it.situation.reaction is DERATE
-            seen = (measurements, demands, it.measured, it.state, limited, terms)
+            seen = (measurements, demands, it.measured, it.state, it.is_limited, terms)
             self._add(Tick(now, self._read(now), *seen))
 
     def measure(self, now: float) -> None:

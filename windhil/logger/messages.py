@@ -12,7 +12,15 @@ from firmware_config.device import Profile
 from firmware_config.grid_code import GridCode
 from firmware_config.schema import overlay, validate
 from firmware_config.setup import Setup, site_defaults
-from firmware_config.signals import DEMANDS, SIGNALS, Demands, Measurements, Signals
+from firmware_config.signals import (
+    AMBIENT,
+    DEMANDS,
+    SIGNALS,
+    Ambient,
+    Demands,
+    Measurements,
+    Signals,
+)
 from firmware_config.site import Site
 from firmware_config.terms import TERMS, Terms
 from firmware_config.turbine import Turbine
@@ -34,7 +42,8 @@ def _in_si(name: str) -> str:
 VALUES = [_in_si(signal.name) for signal in SIGNALS]
 AGES = [f"{name}_age_s" for name in VALUES]
 ORDERS = [_in_si(demand.name) for demand in DEMANDS]
-NUMBERS = ["time_s", *VALUES, *AGES, *ORDERS]
+AROUND = [signal.name for signal in AMBIENT]
+NUMBERS = ["time_s", *VALUES, *AGES, *ORDERS, *AROUND]
 PARTS = [_in_si(term.name) for term in TERMS]  # replay needs none of them, so they are coarser
 _FIELDS = [*(f"float64 {name}" for name in NUMBERS), *(f"float32 {name}" for name in PARTS)]
 TICK_SCHEMA = "\n".join([*_FIELDS, "string state\n"])
@@ -45,8 +54,8 @@ def encode_tick(
     measurements: Measurements, demands: Demands | None, terms: Terms, state: str
 ) -> bytes:
     """During the self-check there are no demands, and each is NaN."""
-    time, values, ages = measurements
-    numbers = (time, *values, *ages, *(demands or _NO_DEMANDS), *terms)
+    time, values, ages, ambient = measurements
+    numbers = (time, *values, *ages, *(demands or _NO_DEMANDS), *ambient, *terms)
     return _TICK.pack(_LITTLE_ENDIAN, *numbers, len(state) + 1) + state.encode() + b"\0"
 
 
@@ -62,6 +71,7 @@ class TickDecoder:
         self._values = [at.get(name, -2) for name in VALUES]
         self._ages = [at.get(name, -1) for name in AGES]
         self._orders = [at.get(name, -2) for name in ORDERS]
+        self._around = [at.get(name, -2) for name in AROUND]
         self.has_demand = [name in at for name in ORDERS]
 
     def decode(self, data: bytes) -> tuple[Measurements, Demands, str, Terms]:
@@ -69,7 +79,7 @@ class TickDecoder:
         values, ages = (Signals._make([row[n] for n in at]) for at in (self._values, self._ages))
         state = data[self._struct.size : -1].decode()
         return (
-            Measurements(row[0], values, ages),
+            Measurements(row[0], values, ages, Ambient._make([row[n] for n in self._around])),
             Demands._make([row[n] for n in self._orders]),
             state,
             Terms._make([row[n] for n in self._terms]),

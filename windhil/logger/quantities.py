@@ -28,8 +28,8 @@ _KINDS = {
     "humidity_pct": "humidity",
 }
 _UNITS = {"mps": "m/s", "degc": "°C", "hpa": "hPa", "pct": "%", "kw": "kW", "knm": "kNm"}
-_UNITS |= {"mps2": "m/s²", "v": "V", "a": "A", "hz": "Hz", "hzps": "Hz/s"}
-_UNITS |= {unit: unit for unit in ("deg", "rpm", "kvar", "pu")}
+_UNITS |= {"mps2": "m/s²", "v": "V", "a": "A", "hz": "Hz", "hzps": "Hz/s", "mmph": "mm/h"}
+_UNITS |= {unit: unit for unit in ("deg", "rpm", "kvar", "pu", "lux")}
 _VANE, _NACELLE = SIGNAL_INDEX["vane_deg"], SIGNAL_INDEX["nacelle_deg"]
 
 

@@ -43,13 +43,16 @@ def carry_out(
         return Answer("done", None, "it is lifted" if order.value is None else "it is in force")
     if order.command == "check":
         return KEY_IS_RIGHT
+    iced = controller.rules.is_iced
     obey(Command.CLEAR if order.command == "reset" else order.command)
     left = ", ".join(controller.alarms.memory.standing)
     said = {
         "start": "it will start when wind and grid allow"
-        + f", and {left} is gone" * bool(controller.alarms.first_cause),
+        + f", and {left} is gone" * bool(controller.alarms.first_cause)
+        + ", and no rule stops it" * bool(controller.rules.memory.curb.halt),
         "stop": "it is stopping, and stays stopped until a start",
-        "reset": f"these still stand: {left}" if left else "no alarm stands",
+        "reset": "the stop for ice is lifted; " * iced
+        + (f"these still stand: {left}" if left else "no alarm stands"),
         "acknowledge": f"acknowledged: {left}" if left else "no alarm stands",
     }
     return Answer("done", None, said[order.command])
@@ -84,7 +87,7 @@ def _barred(command: str, controller: Controller) -> Answer | None:
     if (
         command == "reset"
         and controller.alarms.memory.standing
-        and not controller.alarms.resettable
+        and not (controller.alarms.resettable or controller.rules.is_iced)
     ):
         return refusal("not_possible", "the cause of each alarm is still there")
     return None

@@ -40,6 +40,17 @@ class StandingAlarm(Payload):
     since_utc: Utc | None = Field(description="Null if it was latched before the last start.")
 
 
+class RuleInForce(Payload):
+    name: Words
+    action: Words = Field(description="stop, idle or limit.")
+    decides: bool = Field(description="False while stricter rules hide it.")
+    description: Words = Field(description="What it asks for, and why it came into force.")
+    power_kw: float | None = None
+    rotor_rpm: float | None = None
+    pitch_deg: float | None = None
+    yaw_offset_deg: float | None = None
+
+
 class Machine(Payload):
     turbine: Words
     rated_kw: float
@@ -62,6 +73,7 @@ class Status(Payload):
     alarm_details: list[StandingAlarm] = []
     stop_cause: Words | None = Field(None, description="The first cause of the present stop.")
     waiting_for: Words | None = Field(None, description="What keeps it from starting now.")
+    rules: list[RuleInForce] = Field([], description="The oldest first.")
     operator_stop: bool = False
     power_limit_kw: float | None = None
     reactive_setpoint_kvar: float | None = None

@@ -16,7 +16,7 @@ COMMANDS = {1: "start", 2: "stop", 3: "reset", 4: "acknowledge"}
 HOLDS_AT = 200  # a hold's code is this plus its place
 HOLDS = (
     *("operator", "manual", "shut_down", "storm", "cable_twist", "low_wind", "underspeed"),
-    *("run_up_timeout", "power_limit", "grid_wait"),
+    *("run_up_timeout", "power_limit", "grid_wait", "curtailment"),
 )
 ALARMS = (  # the first stands for all of a site's own
     *("other", "emergency_button", "safety_chain", "controller_stalled", "grid_protection"),
@@ -28,7 +28,7 @@ ALARMS = (  # the first stands for all of a site's own
     *("yaw_error", "yaw_following", "heading_mismatch", "vane_stuck", "cable_overtwist"),
     *("wind_implausible", "unseen_storm", "no_run_up", "protection_incomplete", "logger"),
     *("power_mismatch", "speed_backup", "heading_backup", "power_backup", "missed_connection"),
-    *("imbalance", "blade_loads"),
+    *("imbalance", "blade_loads", "vane_chased", "vane_still", "yaw_duty", "rule_sensor"),
 )
 VALUES = (
     *("wind_mps", "wind_mean_mps", "wind_dir_deg", "nacelle_deg", "yaw_error_deg"),

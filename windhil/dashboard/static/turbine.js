@@ -10,17 +10,19 @@ const UNITS = { mps: " m/s", deg: "°", degc: " °C", hpa: " hPa", pct: "%" };
 const REASONS = {
   operator: "an operator stopped it", manual: "manual mode", shut_down: "its controller is ending",
   storm: "a storm", cable_twist: "its cables must be unwound", low_wind: "too little wind",
-  underspeed: "the rotor was too slow", run_up_timeout: "it did not come up to speed",
+  curtailment: "a rule of the site", underspeed: "the rotor was too slow", run_up_timeout: "it did not come up to speed",
   wind: "it waits for a fit wind", yaw: "it is turning into the wind", grid: "it waits for the grid to be sound",
 };
 
 function whyOf(status) {
   const cause = status.waiting_for ?? (status.state === "generating" ? null : status.stop_cause);
   const alarm = status.alarm_details.find((each) => each.name === cause);
+  const deciding = (status.rules ?? []).filter((rule) => rule.decides).map((rule) => rule.name);
   const gone = alarm?.cause_is_gone && `${words(cause)}: its cause has gone${alarm.needs_operator ? ", and it needs a reset" : ""}`;
   const reason = gone || alarm?.description || (Object.hasOwn(REASONS, cause) ? REASONS[cause] : cause && words(cause));
   return [
     reason && (status.waiting_for ? reason : `last stop: ${reason}`),
+    deciding.length > 0 && `under ${deciding.join(" and ")}`,
     status.power_limit_kw != null && `limited to ${status.power_limit_kw} kW`,
     status.reactive_setpoint_kvar != null && `set to ${status.reactive_setpoint_kvar} kvar`,
   ].filter(Boolean).join("; ");
@@ -78,6 +80,14 @@ function showAlarms({ alarm_details: alarms, stop_cause: cause, state }) {
   });
 }
 
+function showRules({ rules = [] }) {
+  $("rules").hidden = rules.length === 0;
+  fill($("in-force"), rules.toSorted((a, b) => b.decides - a.decides), (rule) => {
+    const rank = make("small", rule.decides ? "decides" : "a stricter rule decides");
+    return make("li", [make("b", rule.name), ` ${rule.description}`, rank]);
+  });
+}
+
 function showLinks({ links = {}, faults = {}, ticks, missed_deadlines: missed, lateness_p99_ms: late }) {
   write($("loop"), ticks == null ? "" : `${missed} of ${ticks + missed} ticks missed; 99% began within ${late} ms.`);
   const rows = Object.keys({ ...links, ...faults }).map((name) => {
@@ -125,6 +135,7 @@ export function turbineView(id) {
     showHealth(data.summary);
     showValues(live);
     showAlarms(data.status);
+    showRules(data.status);
     showLinks(live);
     showControls(id, data);
     if (data.history) showHistory(data.history);

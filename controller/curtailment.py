@@ -1,0 +1,45 @@
+"""Shows the site's rules what the turbine measures, once a second."""
+
+from dataclasses import dataclass
+from math import isnan, nan
+
+from controller.events import Event
+from controller.rules.book import RuleBook
+from controller.rules.rule import FREE, Moment
+from firmware_config.setup import Setup
+from firmware_config.signals import Measurements, Signals
+
+STEP_S = 1.0
+STILL_PU = 0.03  # a slower rotor makes no flicker
+
+
+@dataclass(slots=True)
+class CurtailmentMemory:
+    due_in: float = 0.0
+
+
+class Curtailment:
+    def __init__(self, setup: Setup, events: list[Event]) -> None:
+        self.memory, self.book = CurtailmentMemory(), RuleBook(setup, events)
+        self._still = STILL_PU * setup.turbine.rated_speed
+
+    def step(self, raw: Measurements, signals: Signals, unlimited: bool, dt: float) -> None:
+        """`unlimited` says that the turbine gives all that it can, unless a rule forbids it."""
+        memory = self.memory
+        memory.due_in -= dt
+        if memory.due_in > dt / 2:
+            return
+        memory.due_in += STEP_S
+        if not self.book.has_work:
+            return
+        now = Moment(
+            wind=signals.wind_speed,
+            direction=signals.nacelle + signals.vane,
+            nacelle=signals.nacelle,
+            ambient=raw.ambient,
+            turning=not abs(signals.rotor_speed) < self._still,
+            online=signals.contactor_closed == 1,
+            anemometer=nan if isnan(signals.wind_speed) else raw.values.wind_speed,
+            free_power=signals.power if unlimited and self.book.memory.curb == FREE else nan,
+        )
+        self.book.step(now, STEP_S)

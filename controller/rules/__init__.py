@@ -1,0 +1,1 @@
+"""Sector management: rules that stop or limit a sound turbine."""

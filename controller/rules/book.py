@@ -1,0 +1,137 @@
+"""All of a site's rules. One may tighten at once, and eases only after its dwell."""
+
+from dataclasses import dataclass, field
+from math import isnan
+
+from controller.events import Event
+from controller.rules.ice import IceRule
+from controller.rules.means import Means
+from controller.rules.noise import NoiseRule
+from controller.rules.rule import FREE, Curb, Moment, Rule, strictest
+from controller.rules.sector import SectorRule
+from controller.rules.shadow import ShadowRule, Tally
+from firmware_config.almanac import Almanac
+from firmware_config.setup import Setup
+
+
+@dataclass(slots=True)
+class InForce:
+    curb: Curb
+    reason: str
+    dwell_left: float
+
+
+@dataclass(slots=True)
+class BookMemory:
+    in_force: dict[str, InForce] = field(default_factory=dict)  # oldest first
+    curb: Curb = FREE  # the strictest of them
+    resumed: list[str] = field(default_factory=list)  # in force before a restart
+    begun: bool = False
+    lost: int = 0  # of the quantities that they watch
+
+
+class RuleBook:
+    def __init__(self, setup: Setup, events: list[Event]) -> None:
+        self.memory, self._events = BookMemory(), events
+        site, almanac = setup.site, Almanac(setup.site.location)
+        self.means, self.tally = means, tally = Means(), Tally()
+        self.ice = IceRule(site.ice, setup.turbine, means) if site.ice else None
+        rules: list[Rule] = [SectorRule(s, site.modes, means, almanac) for s in site.all_sectors]
+        rules += [NoiseRule(site.noise, setup, means, almanac)] if site.noise else []
+        rules += [ShadowRule(site.shadow, setup, means, almanac, tally)] if site.shadow else []
+        self.all = {rule.name: rule for rule in (*rules, self.ice) if rule}
+        self._timed = any(rule.reads_the_clock for rule in self.all.values())
+
+    @property
+    def has_work(self) -> bool:
+        memory = self.memory
+        return bool(self.all or memory.in_force or memory.resumed or memory.lost)
+
+    @property
+    def names(self) -> list[str]:
+        """Those that a restart must not forget."""
+        return [*self.memory.resumed, *self.memory.in_force]
+
+    @property
+    def is_iced(self) -> bool:
+        return self.ice is not None and self.ice.name in self.names
+
+    def decides(self, name: str) -> bool:
+        """No stricter rule hides it."""
+        pairs = zip(self.memory.in_force[name].curb, self.memory.curb, FREE, strict=True)
+        return any(own == all_ != free for own, all_, free in pairs)
+
+    def step(self, now: Moment, dt: float) -> Curb:
+        memory = self.memory
+        if not memory.begun:
+            memory.begun = True
+            self._events.append(Event("rules", "watching", {"count": len(self.all)}))
+        self.means.step(now, dt)
+        memory.lost = self.means.lost + (self._timed and isnan(now.ambient.utc))
+        for name in self.names:
+            if name not in self.all:
+                self._end(name)
+        for rule in self.all.values():
+            if not rule.is_due(now.ambient.utc):
+                self._end(rule.name)
+            elif rule.name in memory.resumed:
+                self._resume(rule, now, dt)
+            else:
+                self._follow(rule, now, dt)
+        return memory.curb
+
+    def reset(self) -> None:
+        """The operator has seen that the blades are clear."""
+        if self.ice and self.is_iced:
+            self.ice.forget()
+            self._end(self.ice.name)
+
+    def forget_the_past(self) -> None:
+        """For moments that do not follow one another, as those of a wind rose. Tallies stay."""
+        self.memory.in_force.clear()
+        self.memory.curb = FREE
+        self.means.memory.means.clear()
+
+    def _resume(self, rule: Rule, now: Moment, dt: float) -> None:
+        wanted = rule.judge(now, rule.usual, dt)
+        curb = rule.usual if wanted == FREE else wanted
+        if curb == FREE:
+            self._end(rule.name)
+        else:
+            self.memory.resumed.remove(rule.name)
+            reason = "it stood before the restart" if wanted == FREE else rule.reason(now)
+            self._impose(rule.name, InForce(curb, reason, rule.dwell_s))
+
+    def _follow(self, rule: Rule, now: Moment, dt: float) -> None:
+        held = self.memory.in_force.get(rule.name)
+        wanted, before = (
+            rule.judge(now, held.curb if held else None, dt),
+            held.curb if held else FREE,
+        )
+        if held:
+            held.dwell_left -= dt
+        if wanted == before or (
+            held and held.dwell_left > 0 and strictest((before, wanted)) == before
+        ):
+            return
+        if wanted == FREE:
+            self._end(rule.name)
+        elif (settled := rule.is_settled()) or not now.online:  # a first gust is no mean
+            self._impose(rule.name, InForce(wanted, rule.reason(now), rule.dwell_s * settled))
+
+    def _impose(self, name: str, entry: InForce) -> None:
+        self.memory.in_force[name], curb = entry, entry.curb
+        self._combine()
+        words = {"action": curb.action, "description": f"{curb.in_words()}: {entry.reason}"}
+        self._events.append(Event("rule", name, {**words, **curb.settings()}))
+
+    def _end(self, name: str) -> None:
+        memory = self.memory
+        if name in memory.in_force or name in memory.resumed:
+            memory.in_force.pop(name, None)
+            memory.resumed = [each for each in memory.resumed if each != name]
+            self._combine()
+            self._events.append(Event("rule_ended", name))
+
+    def _combine(self) -> None:
+        self.memory.curb = strictest(each.curb for each in self.memory.in_force.values())

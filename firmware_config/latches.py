@@ -1,0 +1,31 @@
+"""What a controller keeps across a restart: the site's `state_file`."""
+
+from pydantic import Field
+
+from firmware_config.schema import NotNegative, Table
+
+
+class Twist(Table):
+    twist_deg: float
+    nacelle_deg: float
+    counter_lost_deg: float = 0.0  # what is added to the drive's own count
+    unwinding: bool = False
+
+
+class ShadowSpent(Table):
+    day: int  # counted from 1 January of the year 1
+    year: int  # in which the yearly allowance began
+    today_s: dict[str, NotNegative]  # by dwelling
+    this_year_s: dict[str, NotNegative]
+
+
+class Latches(Table):
+    latched: list[str] = Field(default_factory=list)
+    raised_s_ago: dict[str, list[float]] = Field(default_factory=dict)
+    operator_stop: bool = False
+    operator_cap_kw: NotNegative | None = None
+    operator_reactive_kvar: float | None = None
+    connected_s_ago: list[float] = Field(default_factory=list)
+    rules: list[str] = Field(default_factory=list)  # those in force
+    shadow: ShadowSpent | None = None
+    cable: Twist | None = None

@@ -1,0 +1,119 @@
+"""When a rule is in force: times of day or of the sun, weekdays and a season."""
+
+import re
+from datetime import date, time
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from firmware_config.errors import suggest
+from firmware_config.schema import Table
+
+HOUR_S, DAY_S = 3600, 86_400
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS = get_args(Weekday)
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?")
+_SUN = re.compile(r"(sunrise|sunset)(?:([-+])(?:(\d\d?):([0-5]\d)|(\d{1,3}(?:\.\d+)?)(h|min)))?")
+_USUAL = {"midnight": 0, "sunrise": 6 * HOUR_S, "sunset": 18 * HOUR_S}
+FURTHEST_FROM_SUN_S = 6 * HOUR_S
+
+
+class Edge(NamedTuple):
+    """Seconds from midnight, on the wall clock, or from sunrise or sunset."""
+
+    origin: str
+    seconds: float
+
+    @property
+    def usual(self) -> float:
+        """On a day at the equinox."""
+        return _USUAL[self.origin] + self.seconds
+
+
+def edge_of(text: str) -> Edge:
+    plain = text.replace(" ", "").lower()
+    if clock := _CLOCK.fullmatch(plain):
+        seconds = int(clock[1]) * HOUR_S + int(clock[2]) * 60 + int(clock[3] or 0)
+        if seconds <= DAY_S:
+            return Edge("midnight", seconds)
+    elif sun := _SUN.fullmatch(plain):
+        offset = float(sun[3] or 0) * HOUR_S + int(sun[4] or 0) * 60
+        offset += float(sun[5] or 0) * (HOUR_S if sun[6] == "h" else 60)
+        if offset <= FURTHEST_FROM_SUN_S:
+            return Edge(sun[1], -offset if sun[2] == "-" else offset)
+    raise ValueError(
+        f"'{text:.40}' is no time; write it like 22:00, sunset, sunset-1h or sunrise+30min, "
+        "within 6 hours of the sun's"
+    )
+
+
+def month_and_day(text: str) -> tuple[int, int]:
+    """The month is a word, since 04-01 could be either way round."""
+    days, names = re.findall(r"\d+", text), re.findall(r"[a-z]{3,}", text.lower())
+    try:
+        (day,), (name,) = days, names
+        found = date(2000, MONTHS.index(name[:3]) + 1, int(day))
+    except (ValueError, OverflowError):
+        raise ValueError(f"'{text:.40}' is no day of the year; write it like 1 April") from None
+    return found.month, found.day
+
+
+def _time(value: Any) -> Any:
+    """TOML has times of its own."""
+    value = value.isoformat("seconds") if isinstance(value, time) else value
+    if isinstance(value, str):
+        edge_of(value)
+    return value
+
+
+def _day(value: Any) -> Any:
+    month_and_day(str(value))
+    return value
+
+
+def _weekday(value: Any) -> Any:
+    if (short := str(value).lower()[:3]) not in WEEKDAYS:
+        raise ValueError(f"'{value!s:.40}' is no weekday; {suggest(short, WEEKDAYS)}")
+    return short
+
+
+TimeOfDay = Annotated[str, BeforeValidator(_time)]
+DayOfYear = Annotated[str, BeforeValidator(_day)]
+Weekdays = Annotated[list[Annotated[Weekday, BeforeValidator(_weekday)]], Field(min_length=1)]
+
+
+class Timetable(Table):
+    """A spell that crosses midnight belongs to the day on which it begins."""
+
+    from_time: TimeOfDay | None = None
+    to_time: TimeOfDay | None = None
+    weekdays: Weekdays | None = None
+    from_date: DayOfYear | None = None
+    to_date: DayOfYear | None = None
+    lead_s: Annotated[float, Field(ge=0, le=HOUR_S)] = 0.0
+
+    @model_validator(mode="after")
+    def _whole_spans(self) -> Self:
+        both_or_neither(self, "from_time", "to_time")
+        both_or_neither(self, "from_date", "to_date")
+        if (edges := self.edges)[0] == edges[1]:
+            raise ValueError("from_time and to_time are the same, so it is empty; change one")
+        return self
+
+    @property
+    def edges(self) -> tuple[Edge, Edge]:
+        return edge_of(self.from_time or "0:00"), edge_of(self.to_time or "24:00")
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.from_time or self.weekdays or self.from_date)
+
+    @property
+    def follows_the_sun(self) -> bool:
+        return any(edge.origin != "midnight" for edge in self.edges)
+
+
+def both_or_neither(table: Table, one: str, other: str) -> None:
+    if (getattr(table, one) is None) != (getattr(table, other) is None):
+        raise ValueError(f"give both {one} and {other}, or neither")

@@ -1,0 +1,103 @@
+"""Shares a turbine's time between its stops and its rules, so that none is charged twice."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import groupby
+from math import inf
+from typing import NamedTuple
+
+from drivers.logs.model import SECOND, Facts
+from windhil.analysis.records import Records
+from windhil.analysis.stops import CURTAILED, Stop, stops_of
+
+AT_FAULT = ("fast_stop", "emergency_stop", "fault", "manual")
+LONGEST_RUN_UP = 300 * SECOND  # after that, it waits for the wind
+_LIMITS = ("power_kw", "rotor_rpm", "pitch_deg")
+
+
+class Spell(NamedTuple):
+    span: Stop  # its cause is the rule
+    detail: Facts  # of the rule's event
+
+    @property
+    def halts(self) -> bool:
+        return self.detail.get("action") in ("stop", "idle")
+
+    @property
+    def only_steers(self) -> bool:
+        return not (self.halts or any(key in self.detail for key in _LIMITS))
+
+
+def accounts_of(records: Records) -> tuple[list[Stop], list[Spell]]:
+    """In order of precedence: a fault, a rule that halts, any other stop, and a limit."""
+    stops = stops_of(records)
+    if not records.rulings:
+        return stops, []
+    spells = list(_spells(records))
+    halts = _prolonged([spell for spell in spells if spell.halts], stops)
+    stops = list(_without(stops, [spell.span for spell in halts]))
+    standing = sorted([*stops, *(spell.span for spell in halts)])
+    limits = [
+        Spell(piece, spell.detail)
+        for spell in spells
+        if not spell.halts
+        for piece in _without([spell.span], standing)
+    ]
+    return stops, sorted([*halts, *limits], key=lambda spell: spell.span)
+
+
+def _spells(records: Records) -> Iterator[Spell]:
+    """One after the other, each under the strictest rule of its time."""
+    states = ((time, "state", name, Facts()) for time, name, _ in records.changes)
+    events = sorted([*records.rulings, *states], key=lambda event: event[0])
+    in_force: dict[str, Facts] = {}
+    since, ruling, faulty = 0, None, False
+    for time, group in groupby(events, key=lambda event: event[0]):
+        for _, kind, name, detail in group:
+            if kind == "state":
+                faulty = name in AT_FAULT
+            elif kind == "rule":
+                in_force[name] = detail
+            else:  # one has ended, or a controller has started and will name its own again
+                in_force = {n: d for n, d in in_force.items() if kind == "rule_ended" and n != name}
+        strictest = None if faulty else max(in_force.items(), key=_strictness, default=None)
+        if strictest != ruling:
+            if ruling:
+                yield Spell(Stop(since, time, ruling[0]), ruling[1])
+            since, ruling = time, strictest
+    if ruling and since < (end := int(records.times[-1] + records.step_s * SECOND)):
+        yield Spell(Stop(since, end, ruling[0]), ruling[1])
+
+
+def _strictness(rule: tuple[str, Facts]) -> tuple[float, ...]:
+    detail = rule[1]
+    power, speed, pitch = (detail.get(key, inf) for key in _LIMITS)
+    halts = (detail.get("action") == word for word in ("stop", "idle"))
+    return *halts, -speed, -power, -inf if pitch == inf else pitch
+
+
+def _prolonged(halts: list[Spell], stops: list[Stop]) -> list[Spell]:
+    """The run-up after a rule's stop is that rule's too."""
+    own = [stop for stop in stops if stop.cause == CURTAILED]
+    starts, found = [stop.start for stop in own], []
+    for number, spell in enumerate(halts):
+        place, end = bisect_right(starts, spell.span.end) - 1, spell.span.end
+        following = halts[number + 1].span.start if number + 1 < len(halts) else inf
+        if place >= 0:
+            end = int(max(end, min(own[place].end, following, end + LONGEST_RUN_UP)))
+        found.append(Spell(spell.span._replace(end=end), spell.detail))
+    return found
+
+
+def _without(spans: list[Stop], taken: list[Stop]) -> Iterator[Stop]:
+    """Those that are taken are in order, and do not overlap."""
+    for span in spans:
+        start = span.start
+        for place in range(bisect_right(taken, start, key=lambda each: each.end), len(taken)):
+            if (other := taken[place]).start >= span.end:
+                break
+            if other.start - start >= SECOND:
+                yield Stop(start, other.start, span.cause)
+            start = other.end
+        if start == span.start or span.end - start >= SECOND:
+            yield Stop(start, span.end, span.cause)

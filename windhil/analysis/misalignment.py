@@ -1,0 +1,100 @@
+"""A vane's fixed error, as the reading at which the turbine gives most for its wind.
+
+Below rated, power is taken as f(wind) times cos(vane - offset) to some exponent. A turbine that
+yaws well shows only a little of that curve, and then the exponent rests on what is usual.
+"""
+
+from math import cos, radians
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+from drivers.logs.model import Facts
+from windhil.analysis.formulas import Array
+from windhil.analysis.performance import BIN_MPS, normalised, running_normally
+from windhil.analysis.records import LackingError, Records
+from windhil.analysis.stops import power_of, rated_power
+
+USUAL_EXPONENT, EXPONENT_DOUBT = 2.5, 0.5  # measured ones lie from about 2 to 3
+POWER_RANGE_PU = (0.1, 0.7)
+WIDEST_DEG, LEAST_SPREAD_DEG, BIN_DEG = 25.0, 1.0, 2.0
+LEAST_RECORDS, LEAST_IN_BIN = 100, 5
+OUTLYING = 4.0  # robust standard deviations
+LEAST_WORTH_DEG = 2.0
+LEAST_NOISE = 1e-3
+RECORDS_IN_A_BLOCK = 12  # the weather makes neighbouring records err together
+
+
+def _usable(records: Records) -> tuple[pd.DataFrame, str]:
+    power, rated = power_of(records), rated_power(records)
+    if (vane := records.first("vane")) is None:
+        raise LackingError("It needs the vane's reading from dead ahead, beside the power.")
+    table = pd.DataFrame({"speed": normalised(records), "power": power})
+    table["bin"], table["vane"] = table.speed // BIN_MPS, (vane + 180) % 360 - 180
+    table = table[running_normally(records, table, or_steered=True)].dropna()
+    usual = table.power.groupby(table["bin"]).transform("median") / rated
+    table = table[
+        usual.between(*POWER_RANGE_PU) & (table.power > 0) & (abs(table.vane) < WIDEST_DEG)
+    ]
+    if len(table) < LEAST_RECORDS:
+        raise LackingError(f"It needs {LEAST_RECORDS} records of normal running below rated power.")
+    if table.vane.std() < LEAST_SPREAD_DEG:
+        raise LackingError("The vane's readings are too alike; steer a few degrees to each side.")
+    return table, str(vane.name)
+
+
+class _Fit:
+    def __init__(self, table: pd.DataFrame) -> None:
+        winds = np.log(table.speed.to_numpy())
+        self._curves = np.linalg.qr(np.vander(winds - winds.mean(), 4))[0]
+        self.vane, self._power = table.vane.to_numpy(), np.log(table.power.to_numpy())
+        self._noise = max(float(self.misses(0.0, USUAL_EXPONENT).std()), LEAST_NOISE)
+        found = least_squares(self._weighed, [0.0, USUAL_EXPONENT], bounds=([-45, 0.5], [45, 6]))
+        self._noise = max(float(self.misses(*found.x).std()), LEAST_NOISE)
+        self._found = least_squares(self._weighed, found.x, bounds=([-45, 0.5], [45, 6]))
+        self.offset, self.exponent = map(float, self._found.x)
+
+    def misses(self, offset: float, exponent: float) -> Array:
+        """What no smooth curve over the wind explains."""
+        left = self._power - exponent * np.log(np.cos(np.radians(self.vane - offset)))
+        return np.asarray(left - self._curves @ (self._curves.T @ left))
+
+    def _weighed(self, guess: Array) -> Array:
+        surprise = (guess[1] - USUAL_EXPONENT) / EXPONENT_DOUBT
+        return np.append(self.misses(*guess) / self._noise, surprise)
+
+    def uncertainty(self) -> float:
+        """Two standard errors, by blocks of records."""
+        slopes, misses = self._found.jac, self._found.fun
+        starts = np.arange(0, len(misses) - 1, RECORDS_IN_A_BLOCK)
+        pulls = np.vstack([np.add.reduceat(slopes[:-1] * misses[:-1, None], starts), slopes[-1]])
+        inverse = np.linalg.pinv(slopes.T @ slopes)
+        return 2 * float(np.sqrt((inverse @ pulls.T @ pulls @ inverse)[0, 0]))
+
+
+def misalignment(records: Records) -> Facts:
+    table, channel = _usable(records)
+    fit = _Fit(table)
+    misses = fit.misses(fit.offset, fit.exponent)
+    off = np.abs(misses - np.median(misses))
+    fit = _Fit(table[off <= max(OUTLYING * 1.4826 * np.median(off), LEAST_NOISE)])
+    offset, doubt, usual = fit.offset, fit.uncertainty(), float(np.median(fit.vane))
+    shares = np.exp(fit.misses(offset, fit.exponent))
+    shares *= np.cos(np.radians(fit.vane - offset)) ** fit.exponent
+    points = pd.DataFrame({"vane": fit.vane, "share": shares})
+    groups = (some for _, some in points.groupby(points.vane // BIN_DEG))
+    return {
+        "channel": channel,
+        "count": len(fit.vane),
+        "offset_deg": offset,
+        "uncertainty_deg": doubt,
+        "exponent": fit.exponent,
+        "proposed_deg": offset if abs(offset) > max(doubt, LEAST_WORTH_DEG) else None,
+        "gain_pct": 100 * (cos(radians(offset - usual)) ** -fit.exponent - 1),
+        "bins": [
+            {"vane_deg": s.vane.mean(), "power_pu": s.share.mean(), "error_pu": s.share.sem()}
+            for s in groups
+            if len(s) >= LEAST_IN_BIN
+        ],
+    }

@@ -1,0 +1,103 @@
+"""The report's sections on lost energy: stops and availability, and curtailment."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from drivers.logs.model import SECOND, Facts, iso
+from windhil.analysis.curtailments import Spell, accounts_of
+from windhil.analysis.formulas import Array
+from windhil.analysis.performance import possible_power
+from windhil.analysis.records import LackingError, Records
+from windhil.analysis.stops import (
+    CURTAILED,
+    OF_THE_WEATHER,
+    Stop,
+    logged_seconds,
+    overlap,
+    power_of,
+    rated_power,
+    working_winds,
+)
+
+MOST_STOPS = 20
+
+
+def operation(records: Records, report: Facts) -> Facts:
+    power, rated, seconds = power_of(records), rated_power(records), logged_seconds(records)
+    possible = np.nan_to_num(possible_power(records, report)).clip(min=0)
+    in_limits = (records.speed.between(*working_winds(records)) & power.notna()).to_numpy()
+    stops, causes, times = [], defaultdict[str, Array](lambda: np.zeros(3)), records.times
+    down_s = lost_kwh = 0.0
+    for stop in accounts_of(records)[0]:
+        rows, within = overlap(times, records.step_s, stop)
+        within = np.minimum(within, seconds[rows])
+        lost, hours = float(within @ possible[rows]) / 3600, within.sum() / 3600
+        stops.append(
+            {"start_utc": iso(stop.start), "hours": hours, "cause": stop.cause, "lost_kwh": lost}
+        )
+        causes[stop.cause] += (1, hours, lost)
+        if stop.cause not in (*OF_THE_WEATHER, CURTAILED):
+            down_s, lost_kwh = down_s + within @ in_limits[rows], lost_kwh + lost
+    energy, windy_s = float((power * seconds).sum()) / 3600, seconds @ in_limits
+    return {
+        "energy_kwh": energy,
+        "rated_kw": rated,
+        "rated_is_estimated": "rated_kw" not in records.facts,
+        "capacity_factor_pct": 100 * energy * 3600 / (rated * (seconds @ power.notna())),
+        "availability_pct": 100 * (1 - down_s / windy_s) if windy_s else None,
+        "energy_availability_pct": 100 * energy / (energy + lost_kwh) if energy > 0 else None,
+        "stops_are_inferred": not records.changes,
+        "causes": [
+            {"cause": cause, "count": int(count), "hours": hours, "lost_kwh": lost}
+            for cause, (count, hours, lost) in sorted(causes.items(), key=lambda c: -c[1][2])
+        ],
+        "stops": sorted(stops, key=lambda stop: -stop["lost_kwh"])[:MOST_STOPS],
+    }
+
+
+def curtailment(records: Records, report: Facts) -> Facts:
+    if not records.rulings:
+        raise LackingError("It needs the events of a windhil controller that has rules.")
+    power, seconds, times = power_of(records), logged_seconds(records), records.times
+    possible = np.nan_to_num(possible_power(records, report)).clip(min=0)
+    stops, spells = accounts_of(records)
+
+    def touched(span: Stop) -> tuple[slice, Array]:
+        rows, within = overlap(times, records.step_s, span)
+        return rows, np.minimum(within, seconds[rows])
+
+    # What a record lacks, beyond its stops, is shared among its limits by their time.
+    lacking, limited = np.nan_to_num((possible - power.to_numpy()) * seconds), np.zeros(len(times))
+    for span, stands in [*((s, True) for s in stops), *((s.span, s.halts) for s in spells)]:
+        rows, within = touched(span)
+        lacking[rows] -= stands * within * possible[rows]
+        limited[rows] += (not stands) * within
+
+    def row_of(spell: Spell) -> Facts:
+        rows, within = touched(spell.span)
+        rate = possible[rows] if spell.halts else lacking[rows].clip(0) / limited[rows].clip(1e-9)
+        return {
+            "start_utc": iso(spell.span.start // SECOND * SECOND),
+            "end_utc": iso(spell.span.end // SECOND * SECOND),
+            "rule": spell.span.cause,
+            "what": spell.detail.get("description", ""),
+            "hours": within.sum() / 3600,
+            "lost_kwh": float(within @ rate) / 3600,
+        }
+
+    listed = [row for row in map(row_of, spells) if row["hours"] > 0]
+    rules = defaultdict[str, Array](lambda: np.zeros(3))
+    for row in listed:
+        rules[row["rule"]] += (1, row["hours"], row["lost_kwh"])
+    lost, energy = sum(row["lost_kwh"] for row in listed), float((power * seconds).sum()) / 3600
+    return {
+        "lost_kwh": lost,
+        "lost_pct": 100 * lost / (lost + max(energy, 0.0)) if lost else 0.0,
+        "time_pct": 100 * sum(row["hours"] for row in listed) * 3600 / seconds.sum(),
+        "rules": [
+            {"rule": rule, "count": int(count), "hours": hours, "lost_kwh": kwh}
+            for rule, (count, hours, kwh) in sorted(rules.items(), key=lambda each: -each[1][2])
+        ],
+        "spells": listed,
+    }

@@ -1,0 +1,125 @@
+"""`windhil rules`: cost, show and wakes."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Option
+
+from firmware_config.errors import InputError
+from windhil.cli.options import Force, Json, Result, Site
+
+if TYPE_CHECKING:
+    from firmware_config.setup import Setup
+
+app = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="See what a site's rules will do and cost."
+)
+Turbine = Annotated[str | None, Option(metavar="NAME|FILE", help="In place of the site's.")]
+
+
+def _setup(site: Path, turbine: str | None) -> "Setup":
+    from firmware_config.setup import load_setup
+
+    setup = load_setup(site, {} if turbine is None else {"turbine": turbine}, planning=True)
+    if reason := setup.tuning_fault:
+        raise InputError(reason)
+    return setup
+
+
+def _print(result: dict[str, Any], sheet: Callable[[dict[str, Any]], str], json: bool) -> None:
+    if json:
+        Result.print_once(result)
+    else:
+        print(sheet(result))
+
+
+@app.command()
+def cost(
+    site: Site,
+    wind: Annotated[
+        str | None,
+        Option(metavar="FILE|MEAN", help="A logger's file or a database; or a Rayleigh mean, m/s."),
+    ] = None,
+    rose: Annotated[
+        Path | None, Option(metavar="FILE", help="A CSV of direction_deg, time_pct and mean_mps.")
+    ] = None,
+    source: Annotated[str | None, Option(metavar="NAME", help="Of several in the record.")] = None,
+    wind_channel: Annotated[str | None, Option(metavar="NAME", help="Its anemometer.")] = None,
+    turbine: Turbine = None,
+    json: Json = False,
+) -> None:
+    """Run the rules over a logged wind or a wind rose, and give the hours and energy of each."""
+    from windhil.planning import climate as climates
+    from windhil.planning.cost import cost_of, rose_step_s
+    from windhil.planning.sheets import cost_sheet
+
+    setup = _setup(site, turbine)
+    if not setup.site.has_rules:
+        raise InputError(f"{site}: it has no rules; add [[sectors]], or a ready-made rule")
+    if bool(wind) == bool(rose):
+        raise InputError("give either --wind or --rose")
+    if rose:
+        climate = climates.from_rose(climates.read_rose(rose), rose_step_s(setup.site))
+    elif wind and wind.lstrip("-").replace(".", "", 1).isdecimal():
+        climate = climates.from_rose(climates.rayleigh(float(wind)), rose_step_s(setup.site))
+    else:
+        climate = climates.from_log(Path(wind or ""), source, wind_channel)
+    _print(cost_of(setup, climate), cost_sheet, json)
+
+
+@app.command()
+def show(
+    site: Site,
+    calendar: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the shadows' calendar, as .png or .svg.")
+    ] = None,
+    turbine: Turbine = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Show each dwelling's noise and shadow, the speeds that noise allows, and the reach of ice."""
+    from firmware_config.writing import refuse_to_replace, write_file
+    from windhil.planning.neighbourhood import calendar_of, figures_of, shadow_minutes
+    from windhil.planning.sheets import neighbourhood_sheet
+
+    setup = _setup(site, turbine)
+    shadow, form = setup.site.shadow, calendar.suffix[1:].lower() if calendar else "png"
+    if calendar and not shadow:
+        raise InputError(f"--calendar: {site} has no [shadow]; add it")
+    if form not in ("png", "svg"):
+        raise InputError(f"--calendar: {calendar} must end in .png or .svg")
+    refuse_to_replace([calendar] if calendar and not force else [])
+    minutes = shadow_minutes(setup, shadow) if shadow else None
+    if calendar:
+        write_file(calendar, calendar_of(setup, minutes or {}, form), replace=force)
+    _print(figures_of(setup, minutes), neighbourhood_sheet, json)
+
+
+@app.command()
+def wakes(
+    site: Site,
+    category: Annotated[
+        Literal["A", "B", "C"], Option(case_sensitive=False, help="The turbine's, of turbulence.")
+    ] = "A",
+    turbulence_pct: Annotated[
+        float | None,
+        Option(
+            metavar="PCT", min=1, max=50, help="The site's own; else bench.reference_turbulence."
+        ),
+    ] = None,
+    model: Annotated[Literal["iec", "hassan"], Option(help="Of what a wake adds.")] = "iec",
+    turbine: Turbine = None,
+    json: Json = False,
+) -> None:
+    """Propose sectors in which the neighbours' wakes are rougher than the design allows."""
+    from windhil.planning.sheets import wake_sheet
+    from windhil.planning.wakes import proposals
+
+    setup = _setup(site, turbine)
+    if not setup.site.bench.neighbours:
+        example = "neighbours = [{ distance_m = 400, bearing_deg = 270 }]"
+        raise InputError(f"{site}: it has no neighbours; under [bench], add {example}")
+    ambient = turbulence_pct and turbulence_pct / 100
+    _print(proposals(setup, category, ambient, model), wake_sheet, json)

@@ -1,0 +1,1 @@
+"""What a site's rules will do, worked out before they run."""

@@ -1,0 +1,143 @@
+"""`windhil rules cost`: the controller's own rule book, stepped through a climate."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import repeat
+from math import ceil, nan
+
+import numpy as np
+
+from controller.events import Event
+from controller.rules.book import RuleBook
+from controller.rules.rule import FREE, Curb, Moment, strictest
+from drivers.logs.model import SECOND, Facts, iso
+from firmware_config.rule_checks import lacking_sensors, needs_of
+from firmware_config.setup import Setup
+from firmware_config.signals import SURROUNDINGS, Ambient
+from firmware_config.site import Site
+from firmware_config.units import DEG, KILO
+from windhil.analysis.formulas import Array
+from windhil.planning.climate import Climate
+from windhil.planning.yields import Yields
+
+STEP_S = 60.0
+Ruling = dict[str, Curb]  # the rules in force
+
+
+def rose_step_s(site: Site) -> float:
+    """A shadow passes in minutes."""
+    return STEP_S if site.shadow else 5 * STEP_S
+
+
+def cost_of(setup: Setup, climate: Climate) -> Facts:
+    notes = [*climate.notes, *(f"`check` will refuse it: {x}" for x in lacking_sensors(setup))]
+    setup = _predictable(setup, climate, notes)
+    notes += _unknowns(setup.site, climate)
+    parts = ceil(climate.step_s / STEP_S) if climate.in_order else 1
+    rulings, which = rulings_in(setup, climate, parts)
+    account = _Account(setup, climate, parts, which)
+    return {
+        "turbine": setup.turbine.name,
+        "first_utc": iso(round(climate.utc[0]) * SECOND) if climate.in_order else None,
+        "hours": len(climate.wind) * climate.step_s / 3600,
+        "running_hours": account.running_hours,
+        "energy_mwh": account.energy_mwh,
+        "rules": [
+            {"name": name} | account.of([ruling.get(name, FREE) for ruling in rulings])
+            for name in needs_of(setup.site)
+        ],
+        "together": account.of([strictest(ruling.values()) for ruling in rulings]),
+        "notes": notes,
+    }
+
+
+def _predictable(setup: Setup, climate: Climate, notes: list[str]) -> Setup:
+    """Of the signs of ice, only the weather can be foreseen."""
+    if (ice := setup.site.ice) is None:
+        return setup
+    if "weather" in ice.signs and "air_degc" in climate.others:
+        notes.append("ice is foreseen from the weather alone, and ends at a thaw")
+        ice = ice.model_copy(update={"signs": ["weather"], "restart": "thaw"})
+    else:
+        notes.append("ice is left out: it needs the sign 'weather', and a logged temperature")
+        ice = None
+    return replace(setup, site=setup.site.model_copy(update={"ice": ice}))
+
+
+def _unknowns(site: Site, climate: Climate) -> Iterator[str]:
+    known = {"wind_mps", *climate.others, *["turbulence_pu"] * ("wind_sd_mps" in climate.others)}
+    for rule, needs in needs_of(site).items():
+        if lacking := [name for name in needs if name not in known]:
+            yield (
+                f"rule '{rule}': this wind has no {', '.join(lacking)}, which counts as a failed "
+                "sensor; unless the rule ignores those, its cost is the most that it could be"
+            )
+
+
+def rulings_in(setup: Setup, climate: Climate, parts: int) -> tuple[list[Ruling], Array]:
+    """Each set of rules that came about, and for each step the number of its set."""
+    events: list[Event] = []
+    book, dt = RuleBook(setup, events), climate.step_s / parts
+    numbers: dict[tuple[tuple[str, Curb], ...], int] = {(): 0}
+    which, number, others = [], 0, climate.others
+
+    def column(name: str, factor: float = 1.0) -> Iterator[float]:
+        return iter((others[name] * factor).tolist()) if name in others else repeat(nan)
+
+    rows = zip(
+        *(climate.utc.tolist(), climate.wind.tolist()),
+        Yields(setup.turbine).works_in(climate.wind).tolist(),
+        *(column("direction_deg", DEG), column("wind_sd_mps"), *map(column, SURROUNDINGS)),
+        strict=False,
+    )
+    for start, wind, works, direction, deviation, *around in rows:
+        for part in range(parts):
+            ambient = Ambient(start + (part + 0.5) * dt, *around)
+            turning = works and not book.memory.curb.halt
+            if not climate.in_order:
+                book.forget_the_past()
+                number = 0
+            book.step(Moment(wind, direction, direction, ambient, turning, False, deviation**2), dt)
+            if events:
+                events.clear()
+                ruling = tuple((name, each.curb) for name, each in book.memory.in_force.items())
+                number = numbers.setdefault(ruling, len(numbers))
+            which.append(number)
+    return [dict(ruling) for ruling in numbers], np.array(which)
+
+
+class _Account:
+    def __init__(self, setup: Setup, climate: Climate, parts: int, which: Array) -> None:
+        self._yields, self._which = Yields(setup.turbine), which
+        self._wind, self._hours = np.repeat(climate.wind, parts), climate.step_s / parts / 3600
+        self._works, self._free = (
+            self._yields.works_in(self._wind),
+            self._yields.power(FREE, self._wind),
+        )
+        self._in_order, control = climate.in_order, setup.site.control
+        opening = abs(setup.turbine.pitch.feather_deg) / control.start_pitch_rate_dps
+        self._restart_hours = (opening + control.ramp_s / 2) / 3600
+        self.running_hours = float(self._works.sum()) * self._hours
+        self.energy_mwh = float(self._free.sum()) * self._hours / KILO**2
+
+    def of(self, curbs: list[Curb]) -> Facts:
+        """`curbs` has one for each set of rules."""
+        kinds = list(dict.fromkeys([FREE, *curbs]))
+        kind = np.array([kinds.index(curb) for curb in curbs])[self._which]
+        lost = np.zeros_like(self._wind)
+        for number, curb in enumerate(kinds[1:], start=1):
+            under = kind == number
+            lost[under] = self._free[under] - self._yields.power(curb, self._wind[under])
+        halted = np.array([curb.halt > 0 for curb in kinds])[kind]
+        edges = np.diff(halted * 1, prepend=0) * self._works * self._in_order
+        mwh = (
+            lost.sum() * self._hours + self._free[edges < 0].sum() * self._restart_hours
+        ) / KILO**2
+        hours = float(((kind > 0) & self._works).sum()) * self._hours
+        return {
+            "hours": hours,
+            "time_pct": 100 * hours / self.running_hours if hours else 0.0,
+            "stops": int((edges > 0).sum()) if self._in_order else None,
+            "lost_mwh": float(mwh),
+            "lost_pct": float(100 * mwh / self.energy_mwh) if mwh else 0.0,
+        }

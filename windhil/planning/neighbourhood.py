@@ -1,0 +1,110 @@
+"""`windhil rules show`: what the turbine does to each dwelling, and what the rules make of it."""
+
+import io
+from collections import Counter
+from datetime import datetime
+from math import ceil
+
+import matplotlib as mpl
+from matplotlib.dates import DateFormatter, MonthLocator, date2num
+from matplotlib.figure import Figure
+
+from controller.rules.book import RuleBook
+from controller.rules.ice import throw_radius
+from controller.rules.noise import NoiseRule
+from controller.rules.rule import FREE
+from controller.rules.shading import towards
+from controller.rules.shadow import REFRACTION, homes_in_reach
+from drivers.logs.model import Facts
+from firmware_config.almanac import SUN_RATE, Almanac
+from firmware_config.permits import Shadow
+from firmware_config.setup import Setup
+from firmware_config.timetable import DAY_S
+from firmware_config.units import DEG
+from windhil.planning.climate import YEAR_2025_S
+
+MINUTE_S = 60
+Minutes = dict[str, list[datetime]]  # of shadow, by dwelling, in local time
+
+
+def shadow_minutes(setup: Setup, shadow: Shadow) -> Minutes:
+    """The worst case: the sun always shines, and the rotor turns and faces it."""
+    almanac, homes = Almanac(setup.site.location), homes_in_reach(shadow, setup)
+    found: Minutes = {home.name: [] for home in homes}
+    utc = YEAR_2025_S
+    while homes and utc < YEAR_2025_S + 365 * DAY_S:
+        bearing, elevation = almanac.sun(utc)
+        sun, low = towards(bearing, elevation), shadow.least_elevation_deg * DEG - elevation
+        gaps = [max(home.sightline.clearance(sun), low) for home in homes]
+        for home, gap in zip(homes, gaps, strict=True):
+            if gap <= 0 and home.sightline.is_shaded(sun, bearing):
+                found[home.name].append(almanac.local(utc))
+        utc += MINUTE_S * max((min(gaps) - REFRACTION) / SUN_RATE // MINUTE_S, 1)
+    return found
+
+
+def figures_of(setup: Setup, minutes: Minutes | None) -> Facts:
+    turbine, noise = setup.turbine, RuleBook(setup, []).all.get("noise")
+    noise = noise if isinstance(noise, NoiseRule) else None
+    radius, dwellings = throw_radius(turbine.rotor), []
+    for each in setup.site.dwellings:
+        days = Counter(moment.date() for moment in (minutes or {}).get(each.name, ()))
+        dwellings.append(
+            {
+                "name": each.name,
+                "distance_m": each.distance_m,
+                "in_ice_radius": each.distance_m - each.radius_m <= radius,
+                "rated_dba": noise and noise.level_at(each, turbine.rated_speed),
+                "shadow_hours": None if minutes is None else days.total() / 60,
+                "shadow_days": None if minutes is None else len(days),
+                "shadow_most_min": None if minutes is None else max(days.values(), default=0),
+            }
+        )
+    winds = range(1, ceil(turbine.rating.cut_out_mps)) if noise else ()
+    caps = [
+        {"wind_10m_mps": wind}
+        | {when: _cap(noise, when == "night", wind) for when in ("day", "night")}
+        for wind in winds
+        if noise
+    ]
+    return {"ice_radius_m": radius, "dwellings": dwellings, "noise": caps}
+
+
+def _cap(noise: NoiseRule, night: bool, wind: float) -> Facts | None:
+    curb, dwelling = noise.verdict(night, wind)
+    facts = {"action": curb.action, "description": curb.in_words(), "dwelling": dwelling.name}
+    return None if curb == FREE else facts | curb.settings()
+
+
+def calendar_of(setup: Setup, minutes: Minutes, form: str) -> bytes:
+    zone, place = setup.site.location.zone, setup.site.location
+    almanac, picture = Almanac(place), io.BytesIO()
+    first = almanac.local(YEAR_2025_S + DAY_S / 2).replace(month=1, day=1, hour=0, minute=0)
+    with mpl.rc_context({"text.parse_math": False, "font.size": 10}):
+        figure = Figure(figsize=(10, 5.5), layout="constrained")
+        axes, start = figure.add_subplot(), date2num(first.date())
+        _shade_the_night(axes, almanac, first.timestamp(), start)
+        for number, (name, moments) in enumerate(minutes.items()):
+            days = [start + each.timetuple().tm_yday - 1 for each in moments]
+            hours = [each.hour + each.minute / 60 for each in moments]
+            label = f" {name}: {len(moments) / 60:.1f} h"
+            axes.plot(days, hours, "s", markersize=1.4, color=f"C{number % 10}", label=label)
+        axes.xaxis.set(major_locator=MonthLocator(), major_formatter=DateFormatter("%b"))
+        axes.set(xlim=(start, start + 364), ylim=(0, 24), yticks=range(0, 25, 3))
+        axes.set(ylabel=f"hour in {zone}", title=f"Shadow that {setup.site.id} can cast, at worst")
+        axes.grid(alpha=0.3)
+        if minutes:
+            figure.legend(loc="outside right upper", markerscale=6, frameon=False)
+        figure.savefig(picture, format=form, dpi=100)
+    return picture.getvalue()
+
+
+def _shade_the_night(axes: mpl.axes.Axes, almanac: Almanac, first: float, start: float) -> None:
+    days, hours = range(0, 366, 5), [n / 2 for n in range(49)]
+
+    def elevation(day: int, hour: float) -> float:
+        noon = almanac.local(first + (day + 0.5) * DAY_S)
+        return almanac.sun(noon.replace(hour=12).timestamp() + (hour - 12) * 3600)[1]
+
+    heights = [[elevation(day, hour) for day in days] for hour in hours]
+    axes.contourf([start + day for day in days], hours, heights, [-2, 0], colors="#dfe3e8")

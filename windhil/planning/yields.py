@@ -1,0 +1,50 @@
+"""A turbine's steady power under a rule."""
+
+from math import cos, inf
+
+import numpy as np
+
+from controller.estimator import RotorMap
+from controller.rules.rule import Curb
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG, KILO, RPM
+from windhil.analysis.formulas import Array
+
+PITCHES_TRIED = np.arange(0, 21, 2) * DEG  # past the floor; a slow rotor stalls at fine pitch
+
+
+class Yields:
+    def __init__(self, turbine: Turbine) -> None:
+        self._turbine, curve = turbine, turbine.gains.power_curve
+        self._winds, self._free = np.array(curve.wind_mps), np.array(curve.power_kw) * KILO
+        self._speeds = np.array(curve.rotor_rpm) * RPM
+        self._curves: dict[Curb, Array] = {}
+
+    def works_in(self, wind: Array) -> Array:
+        rating = self._turbine.rating
+        return (wind >= rating.cut_in_mps) & (wind <= rating.cut_out_mps)
+
+    def power(self, curb: Curb, wind: Array) -> Array:
+        """Out of the wind's way by γ, the rotor has cos³γ of the power (Anderson 3.8)."""
+        if curb.halt:
+            return np.zeros_like(wind)
+        if curb not in self._curves:
+            self._curves[curb] = self._curve(curb)
+        steady = np.interp(wind * cos(curb.yaw), self._winds, self._curves[curb])
+        return np.asarray(steady.clip(0, curb.power) * self.works_in(wind))
+
+    def _curve(self, curb: Curb) -> Array:
+        if curb.speed == inf and curb.pitch == -inf:
+            return self._free
+        turbine = self._turbine
+        rotor, fine = RotorMap(turbine, turbine.production), turbine.gains.fine_pitch_deg * DEG
+
+        def best(wind: float, speed: float, floor: float) -> float:
+            return speed * max(rotor.torque(wind, speed, floor + more)[0] for more in PITCHES_TRIED)
+
+        powers = []
+        for wind, speed, free in zip(self._winds, self._speeds, self._free, strict=True):
+            curbed = best(wind, min(speed, curb.speed), max(fine, curb.pitch))
+            whole = min(best(wind, speed, fine), turbine.rated_power / turbine.efficiency)
+            powers.append(free * min(curbed / whole, 1.0) if whole > 0 else 0.0)
+        return np.array(powers).clip(0, turbine.rated_power * curb.speed / turbine.rated_speed)
