@@ -13,6 +13,7 @@ from firmware_config.units import RPM, TURN
 
 CROSSING_TURNS = 0.7  # of the rotor
 PATIENCE_TURNS = 1.0  # for which the torque must call for a crossing
+GIVE_UP_TURNS = 8.0  # of a climb that the wind cannot finish
 REACH = 1.25  # the torque may go this factor past what calls for one
 RELEASE_S = 1.0
 CLEAR = 1.3  # this far above the band, the law has nothing to do
@@ -24,6 +25,7 @@ class ExclusionMemory:
     above: bool = False
     target: float = nan
     called_for: float = 0.0
+    climbing_for: float = 0.0
 
 
 class Exclusion:
@@ -35,6 +37,7 @@ class Exclusion:
         self._light, self._strong = (gains.optimal_gain_nms2 * w * w for w in (self.low, self.high))
         self._pace = (self.high - self.low) / (CROSSING_TURNS * turn_s)
         self._patience_s = PATIENCE_TURNS * turn_s
+        self._give_up_s = GIVE_UP_TURNS * turn_s
 
     def step(self, speed: float, torque: float, ceiling: float, aside: bool, dt: float) -> float:
         """What to add to `torque`. The law stands `aside` where another holds the speed."""
@@ -65,5 +68,7 @@ class Exclusion:
         memory.called_for = memory.called_for + dt if calls else 0.0
         # A gust or a lull may have carried it across already.
         carried = speed < self.low if memory.above else speed > self.high
-        if memory.called_for > self._patience_s or (calls and carried):
+        memory.climbing_for = (memory.climbing_for + dt) * (memory.above and speed < self.high)
+        stuck = calls and memory.climbing_for > self._give_up_s
+        if memory.called_for > self._patience_s or (calls and carried) or stuck:
             memory.above, memory.called_for = not memory.above, 0.0

@@ -27,6 +27,7 @@ class PitchMemory:
     racing: bool = False
     thrust_floor: float = 0.0  # never below `least`
     least: float = -inf  # a rule's
+    capped: bool = False  # held slow by a rule, it may be pitched only to stay out of stall
     boost: float = 1.0  # of the gains, for a rotor that is held below top speed
     fed: bool = False  # the estimator's gains are in use
     wind_gain: float = 0.0
@@ -97,7 +98,8 @@ class PitchLaw:
     @property
     def lift(self) -> float:
         """How far the blades are pitched to hold the speed."""
-        return self.memory.loop.output - self.memory.thrust_floor
+        memory = self.memory
+        return memory.loop.output - (memory.floor if memory.capped else memory.thrust_floor)
 
     def limit_thrust(self, floor: float) -> None:
         """Blades that rest on this floor go down with it."""

@@ -97,6 +97,7 @@ class VariableSpeed(Drive):
         if self._laws.derate_by == "speed":
             power_pu = min(power_pu, memory.derated_pu, cap_pu)  # a NaN comes last, and is passed
         most = memory.curb.speed / self._top
+        self.pitch.memory.capped = most < 1
         if min(power_pu, law.top_pu, most) < 1:
             wanted, step = derated_speed_pu(self._turbine, power_pu), dt / self._ramp_s / SLOWING
             if band.low < wanted * self._top < band.high:

@@ -6,11 +6,13 @@ import numpy as np
 
 from controller.estimator import RotorMap
 from controller.rules.rule import Curb
+from controller.torque import TorqueCurves
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, KILO, RPM
 from windhil.analysis.formulas import Array
 
 PITCHES_TRIED = np.arange(0, 21, 2) * DEG  # past the floor; a slow rotor stalls at fine pitch
+SPEEDS_TRIED = np.linspace(1, 0.3, 71)
 
 
 class Yields:
@@ -42,9 +44,14 @@ class Yields:
         def best(wind: float, speed: float, floor: float) -> float:
             return speed * max(rotor.torque(wind, speed, floor + more)[0] for more in PITCHES_TRIED)
 
-        powers = []
+        def holds(wind: float, speed: float) -> bool:
+            return best(wind, speed, floor) >= speed * torques.bounds(speed)[0]
+
+        powers, floor, torques = [], max(fine, curb.pitch), TorqueCurves(turbine)
         for wind, speed, free in zip(self._winds, self._speeds, self._free, strict=True):
-            curbed = best(wind, min(speed, curb.speed), max(fine, curb.pitch))
+            # Pitched blades slow the rotor, until the generator's curve asks for no more.
+            slower = min(speed, curb.speed) * (SPEEDS_TRIED if floor > fine else np.ones(1))
+            curbed = best(wind, next((s for s in slower if holds(wind, s)), slower[-1]), floor)
             whole = min(best(wind, speed, fine), turbine.rated_power / turbine.efficiency)
             powers.append(free * min(curbed / whole, 1.0) if whole > 0 else 0.0)
         return np.array(powers).clip(0, turbine.rated_power * curb.speed / turbine.rated_speed)

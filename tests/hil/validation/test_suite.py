@@ -13,8 +13,8 @@ from hil.validation.scenario import Situation
 from windhil.validation.campaign import SUITE, find_cases
 from windhil.validation.running import run_case
 
-# The broken controllers' tests run these long ones.
-ELSEWHERE = {"cable-unwinds", "retries-run-out", "storm-cut-out"}
+# The tests of broken controllers, and of sectors, run these long ones.
+ELSEWHERE = {"cable-unwinds", "retries-run-out", "storm-cut-out", "sector-edge"}
 NAMES = sorted({path.stem for path in SUITE.glob("*.toml")} - ELSEWHERE)
 TURBINES = sorted(path.stem for path in (DATA / "turbines").glob("*.toml"))
 
@@ -48,6 +48,9 @@ def test_it_covers_every_situation_and_kind_of_event_and_each_fault_at_three_win
     assert {case.scenario.situation for case in cases} == set(get_args(Situation))
     assert set(winds) == set(KINDS)
     for kind in KINDS:
-        if not kind.startswith(("operator", "wind", "lee", "e")) or kind == "emergency_button":
+        if (
+            not kind.startswith(("operator", "wind", "weather", "lee", "e"))
+            or kind == "emergency_button"
+        ):
             highest = "cut_out-3" if kind == "contactor_stuck_open" else "cut_out"  # it must start
             assert winds[kind] >= {"rated-2", "rated+2", highest}, kind
