@@ -19,9 +19,10 @@ from firmware_config.setup import load_setup
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
 
-FILTERS_S = (10, 30, 60, 120)
+FILTERS_S = (10, 20, 30, 60, 120)
 BANDS_DEG = (2, 3, 4, 6, 8)
 SEEDS = (1, 2)
+POINTS = "Each point has its\nnarrow_band_deg"
 
 
 def run(job):
@@ -60,7 +61,8 @@ def draw(axes, title, rows, default):
         for band, point in zip(BANDS_DEG, zip(moves, lost, strict=True), strict=True):
             axes.annotate(f"{band}°", point, (3, 4), textcoords="offset points", fontsize=8)
     axes.plot(*default[::-1], "ko", fillstyle="none", markersize=14, label="the default")
-    axes.set(title=title, xlabel="yaw moves an hour", ylabel="energy lost, %", xlim=0, ylim=0)
+    axes.set(title=title, xlabel="yaw moves an hour", ylabel="energy lost, %", xlim=0)
+    axes.set_ylim(0, 1.1 * rows[:, 0].max())
     axes.grid(alpha=0.3)
 
 
@@ -70,7 +72,7 @@ def main(data, picture):
         "The Gill capture, 83 minutes": [(str(Path(data, "field/gill_sikuliaq_2018.log")), 1)],
         "Generated turbulence at 8 m/s, an hour": [(8.0, seed) for seed in SEEDS],
     }
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
     with ProcessPoolExecutor() as pool:
         for axes, (title, cases) in zip(figure.subplots(1, 2), winds.items(), strict=True):
             rows = measure(pool, cases, settings)
@@ -84,7 +86,7 @@ def main(data, picture):
                 rows,
                 rows[settings.index(place)] if place in settings else [np.nan] * 2,
             )
-    axes.legend(title="points: narrow_band_deg")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", title=POINTS)
     figure.savefig(picture, dpi=100)
 
 

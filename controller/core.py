@@ -249,7 +249,7 @@ class Controller:
         return self
 
     def _parts(self) -> dict[str, Any]:
-        owned = vars(self) | vars(self.drive) | vars(self.rules)
+        owned = vars(self) | vars(self.drive) | vars(self.rules) | vars(self.trends)
         own = {name: part for name, part in owned.items() if hasattr(part, "memory")}
         return {"core": self, **own, "elements": self.relay.elements}
 

@@ -5,6 +5,7 @@ from math import cos, hypot, inf, isnan, nan, sin, sqrt
 
 from controller.blocks import interpolate
 from controller.supervisor import GENERATING, RUNNING, State
+from controller.vane_watch import VaneWatch
 from controller.yaw import YawMemory
 from firmware_config.alarms import Trends
 from firmware_config.signals import Demands, Signals
@@ -20,8 +21,6 @@ FULL_POWER = 0.9
 NEARLY, TURNING = 0.95, 0.05  # of the least speed; fixed blades take minutes to get near it
 STALLED_POWER = 0.7  # of the least that a stalled rotor gives: more could be from any strong wind
 AMPLE_WIND = 2.5  # times cut-in
-FROZEN, SLUGGISH, STILL = 0.5 * DEG, 8 * DEG, 0.05 * DEG  # a vane that stays within these
-LIVELY_WIND_MPS = 2.0  # the range of speeds that should stir it
 
 
 @dataclass(slots=True)
@@ -37,19 +36,12 @@ class TrendMemory:
     twist: float = nan
     slip: float = 0.0
     north: float = nan  # the heading at which the cable hangs straight
-    chase_twist: float = nan  # where the present move began
-    chase_error: float = nan
-    pursuit_twist: float = nan
-    pursuit_error: float = nan
-    still_at: float = nan
-    still_for: float = 0.0
-    still_winds: tuple[float, float] = (nan, nan)  # the least and the most since
 
 
 class TrendWatch:
     def __init__(self, turbine: Turbine) -> None:
         self.memory = TrendMemory()
-        self._turbine = turbine
+        self._turbine, self.vane_watch = turbine, VaneWatch(turbine)
         self._speed, self._power = turbine.rated_speed, turbine.rated_power
         self._scale = turbine.acceleration_scale
         self._rated_torque = turbine.rated_generator_torque
@@ -92,11 +84,12 @@ class TrendWatch:
         produced = signals.generator_torque * signals.generator_speed * turbine.generator.efficiency
         asked = nan if turbine.generator.is_direct else told.torque
         braked = told.release_brake == 0
+        chase, pursuit, still = self.vane_watch.step(raw.vane, signals, dt)
         return Trends(
             abs(yaw.error) / DEG if running else nan,
             self._yaw_slip(signals.cable_twist, told.yaw_rate, dt),
             self._heading_mismatch(raw) / DEG,
-            self._chase(raw.vane, signals) / DEG,
+            chase,
             abs(signals.cable_twist) / DEG / turbine.yaw.twist_limit_deg,
             *self._wind_by_rotor(signals, state, floor, dt),
             *self._vibration(signals, running, dt),
@@ -112,8 +105,8 @@ class TrendWatch:
             speed_backup=_one_lost(raw.rotor_speed, raw.generator_speed),
             heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
             power_backup=_one_lost(raw.power, raw.generator_torque),
-            pursuit_deg=self._pursuit(raw.vane, signals, yaw) / DEG,
-            vane_still_s=self._stillness(raw.vane, signals.wind_speed, dt),
+            pursuit_deg=pursuit,
+            vane_still_s=still,
         )
 
     def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
@@ -147,32 +140,6 @@ class TrendWatch:
         if isnan(self.memory.north):
             self.memory.north = north
         return abs(wrap(north - self.memory.north))
-
-    def _chase(self, vane: float, signals: Signals) -> float:
-        """A frozen vane reads the same however far the nacelle turns."""
-        memory = self.memory
-        unchanged = abs(wrap(vane - memory.chase_error)) < FROZEN
-        if not unchanged or isnan(memory.chase_twist):
-            memory.chase_twist, memory.chase_error = signals.cable_twist, vane
-        return abs(signals.cable_twist - memory.chase_twist)
-
-    def _pursuit(self, vane: float, signals: Signals, yaw: YawMemory) -> float:
-        """One that is frozen may still jitter, but no move ever brings it round."""
-        memory = self.memory
-        alike = abs(wrap(vane - memory.pursuit_error)) < SLUGGISH
-        if not (alike and yaw.turning) or isnan(memory.pursuit_twist):
-            memory.pursuit_twist, memory.pursuit_error = signals.cable_twist, vane
-        return abs(signals.cable_twist - memory.pursuit_twist)
-
-    def _stillness(self, vane: float, wind: float, dt: float) -> float:
-        """If it froze inside the dead band, the nacelle never moves to show it up."""
-        memory, (least, most) = self.memory, self.memory.still_winds
-        if abs(wrap(vane - memory.still_at)) < STILL and wind > self._turbine.rating.cut_in_mps:
-            memory.still_for += dt
-            memory.still_winds = min(wind, least), max(wind, most)
-        else:
-            memory.still_at, memory.still_for, memory.still_winds = vane, 0.0, (wind, wind)
-        return memory.still_for if most - least > LIVELY_WIND_MPS else 0.0
 
     def _wind_by_rotor(
         self, signals: Signals, state: State, floor: float, dt: float

@@ -63,7 +63,7 @@ class Trends(NamedTuple):
     speed_backup: float = nan  # 1 while a second source stands in
     heading_backup: float = nan
     power_backup: float = nan
-    pursuit_deg: float = nan  # how far one move has gone with the vane much the same
+    pursuit_deg: float = nan  # how far it has turned with the vane much the same
     vane_still_s: float = nan  # how long it has not stirred, in a wind that does
     yaw_resting: float = nan  # the motor has used up its duty
     rule_sensors_lost: float = nan  # how many of the quantities that the site's rules watch

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from drivers.logs.model import SECOND, Facts
 from windhil.analysis.records import Records
-from windhil.analysis.stops import CURTAILED, Stop, stops_of
+from windhil.analysis.stops import OF_THE_WEATHER, Stop, stops_of
 
 AT_FAULT = ("fast_stop", "emergency_stop", "fault", "manual")
 LONGEST_RUN_UP = 300 * SECOND  # after that, it waits for the wind
+_NO_RUN_UP = (*OF_THE_WEATHER, "operator")
 _LIMITS = ("power_kw", "rotor_rpm", "pitch_deg")
 
 
@@ -34,7 +35,8 @@ def accounts_of(records: Records) -> tuple[list[Stop], list[Spell]]:
     if not records.rulings:
         return stops, []
     spells = list(_spells(records))
-    halts = _prolonged([spell for spell in spells if spell.halts], stops)
+    faults = {time for time, state, _ in records.changes if state in AT_FAULT}
+    halts = _prolonged([spell for spell in spells if spell.halts], stops, faults)
     stops = list(_without(stops, [spell.span for spell in halts]))
     standing = sorted([*stops, *(spell.span for spell in halts)])
     limits = [
@@ -76,15 +78,14 @@ def _strictness(rule: tuple[str, Facts]) -> tuple[float, ...]:
     return *halts, -speed, -power, -inf if pitch == inf else pitch
 
 
-def _prolonged(halts: list[Spell], stops: list[Stop]) -> list[Spell]:
-    """The run-up after a rule's stop is that rule's too."""
-    own = [stop for stop in stops if stop.cause == CURTAILED]
-    starts, found = [stop.start for stop in own], []
+def _prolonged(halts: list[Spell], stops: list[Stop], faults: set[int]) -> list[Spell]:
+    """The run-up after a rule's stop is that rule's too. `faults` has the times of their starts."""
+    starts, found = [stop.start for stop in stops], []
     for number, spell in enumerate(halts):
         place, end = bisect_right(starts, spell.span.end) - 1, spell.span.end
         following = halts[number + 1].span.start if number + 1 < len(halts) else inf
-        if place >= 0:
-            end = int(max(end, min(own[place].end, following, end + LONGEST_RUN_UP)))
+        if place >= 0 and end not in faults and stops[place].cause not in _NO_RUN_UP:
+            end = int(max(end, min(stops[place].end, following, end + LONGEST_RUN_UP)))
         found.append(Spell(spell.span._replace(end=end), spell.detail))
     return found
 

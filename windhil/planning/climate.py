@@ -1,8 +1,8 @@
 """The weather that rules are tried in: a logged record, or a year drawn from a wind rose."""
 
 import re
-from dataclasses import dataclass, field
-from math import gamma, isnan
+from dataclasses import dataclass, field, replace
+from math import ceil, gamma, isnan
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,7 +23,7 @@ from windhil.analysis.records import LackingError, Records, load_records
 from windhil.analysis.report import Choices, cleaned, one_each
 
 YEAR_2025_S = 1_735_689_600.0  # a rose's year
-LONGEST_RECORD_S, MOST_YEARS = 3600, 30
+LONGEST_RECORD_S, MOST_YEARS = 3600, 10
 ROSE_COLUMNS = ("direction_deg", "time_pct", "mean_mps", "weibull_k")
 ROSE_RANGES = ((0, 360), (0, 100), (0, 30), (0.5, 10))
 ROSE_LIMIT_MB, MOST_SECTORS = 1, 360
@@ -40,6 +40,26 @@ class Climate:
     others: dict[str, Array]  # direction_deg, wind_sd_mps, and the signals of the surroundings
     in_order: bool  # each row follows from the last, so averaging and dwell act
     notes: list[str] = field(default_factory=list)
+
+    def in_steps_of(self, longest_s: float) -> "Climate":
+        """Speeds and directions are joined by lines, as `sim` joins them. The rest are held."""
+        parts = ceil(self.step_s / longest_s)
+        along = (np.arange(parts) + 0.5) / parts - 0.5  # from each row's middle
+
+        def joined(values: Array, period: float = 1e6) -> Array:
+            rises = (np.diff(values) + period / 2) % period - period / 2
+            rises = np.nan_to_num(rises) * (np.diff(self.utc) < 1.5 * self.step_s)
+            before, after = np.append(0, rises)[:, None], np.append(rises, 0)[:, None]
+            return np.ravel(values[:, None] + along * np.where(along < 0, before, after))
+
+        others = {
+            name: joined(values, 360) if name == "direction_deg" else np.repeat(values, parts)
+            for name, values in self.others.items()
+        }
+        utc = np.ravel(self.utc[:, None] + np.arange(parts) * self.step_s / parts)
+        return replace(
+            self, step_s=self.step_s / parts, utc=utc, wind=joined(self.wind), others=others
+        )
 
 
 def from_log(path: Path, source: str | None, channel: str | None) -> Climate:

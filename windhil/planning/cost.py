@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import repeat
-from math import ceil, nan
+from math import nan
 
 import numpy as np
 
@@ -33,12 +33,13 @@ def cost_of(setup: Setup, climate: Climate) -> Facts:
     notes = [*climate.notes, *(f"`check` will refuse it: {x}" for x in lacking_sensors(setup))]
     setup = _predictable(setup, climate, notes)
     notes += _unknowns(setup.site, climate)
-    parts = ceil(climate.step_s / STEP_S) if climate.in_order else 1
-    rulings, which = rulings_in(setup, climate, parts)
-    account = _Account(setup, climate, parts, which)
+    first = iso(round(climate.utc[0]) * SECOND) if climate.in_order else None
+    climate = climate.in_steps_of(STEP_S) if climate.in_order else climate
+    rulings, which = _rulings(setup, climate)
+    account = _Account(setup, climate, which)
     return {
         "turbine": setup.turbine.name,
-        "first_utc": iso(round(climate.utc[0]) * SECOND) if climate.in_order else None,
+        "first_utc": first,
         "hours": len(climate.wind) * climate.step_s / 3600,
         "running_hours": account.running_hours,
         "energy_mwh": account.energy_mwh,
@@ -74,42 +75,40 @@ def _unknowns(site: Site, climate: Climate) -> Iterator[str]:
             )
 
 
-def rulings_in(setup: Setup, climate: Climate, parts: int) -> tuple[list[Ruling], Array]:
+def _rulings(setup: Setup, climate: Climate) -> tuple[list[Ruling], Array]:
     """Each set of rules that came about, and for each step the number of its set."""
     events: list[Event] = []
-    book, dt = RuleBook(setup, events), climate.step_s / parts
+    book, dt = RuleBook(setup, events), climate.step_s
     numbers: dict[tuple[tuple[str, Curb], ...], int] = {(): 0}
     which, number, others = [], 0, climate.others
 
     def column(name: str, factor: float = 1.0) -> Iterator[float]:
-        return iter((others[name] * factor).tolist()) if name in others else repeat(nan)
+        return map(float, others[name] * factor) if name in others else repeat(nan)
 
     rows = zip(
-        *(climate.utc.tolist(), climate.wind.tolist()),
+        *(map(float, climate.utc), map(float, climate.wind)),
         Yields(setup.turbine).works_in(climate.wind).tolist(),
         *(column("direction_deg", DEG), column("wind_sd_mps"), *map(column, SURROUNDINGS)),
         strict=False,
     )
     for start, wind, works, direction, deviation, *around in rows:
-        for part in range(parts):
-            ambient = Ambient(start + (part + 0.5) * dt, *around)
-            turning = works and not book.memory.curb.halt
-            if not climate.in_order:
-                book.forget_the_past()
-                number = 0
-            book.step(Moment(wind, direction, direction, ambient, turning, False, deviation**2), dt)
-            if events:
-                events.clear()
-                ruling = tuple((name, each.curb) for name, each in book.memory.in_force.items())
-                number = numbers.setdefault(ruling, len(numbers))
-            which.append(number)
+        ambient, turning = Ambient(start + dt / 2, *around), works and not book.memory.curb.halt
+        if not climate.in_order:
+            book.forget_the_past()
+            number = 0
+        book.step(Moment(wind, direction, direction, ambient, turning, False, deviation**2), dt)
+        if events:
+            events.clear()
+            ruling = tuple((name, each.curb) for name, each in book.memory.in_force.items())
+            number = numbers.setdefault(ruling, len(numbers))
+        which.append(number)
     return [dict(ruling) for ruling in numbers], np.array(which)
 
 
 class _Account:
-    def __init__(self, setup: Setup, climate: Climate, parts: int, which: Array) -> None:
+    def __init__(self, setup: Setup, climate: Climate, which: Array) -> None:
         self._yields, self._which = Yields(setup.turbine), which
-        self._wind, self._hours = np.repeat(climate.wind, parts), climate.step_s / parts / 3600
+        self._wind, self._hours = climate.wind, climate.step_s / 3600
         self._works, self._free = (
             self._yields.works_in(self._wind),
             self._yields.power(FREE, self._wind),

@@ -1,0 +1,91 @@
+"""The report on curtailment and on misalignment, from records whose truth is known."""
+
+import csv
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomlkit
+
+from drivers.logs.database import opened
+from firmware_config.setup import site_defaults
+from tests.logs import imported
+from tests.rules import WEATHER
+from tests.support import SLOW_TICKS, STEADY, cli
+from windhil.analysis.page import write_report
+from windhil.analysis.report import Choices, make_report
+
+
+def report_of(database):
+    with opened(database) as db:
+        report, flagged = make_report(db, Choices())
+    return report, flagged, next(iter(report["sources"].values()))
+
+
+def test_each_curtailment_is_listed_apart_from_faults_and_out_of_the_power_curve(tmp_path):
+    """At rated power, each second that it stands loses 1,500 kJ."""
+
+    def switch(number, start, end):
+        return {
+            "kind": "weather",
+            "signal": f"input{number}",
+            "size": 1,
+            "start_s": start,
+            "end_s": end,
+        }
+
+    events = [switch(1, 1900, 2100), switch(2, 1850, 2350)]
+    events += [
+        {"kind": "sensor_missing", "signal": "generator_degc", "start_s": 2000, "end_s": 2040}
+    ]
+    rules = [
+        {"name": "=birds", "input": 1, "action": "idle", "dwell_s": 0},
+        {"name": "line", "input": 2, "action": "cap_power", "power_kw": 500, "dwell_s": 0},
+    ]
+    bench = {"wind": 15, "start": "running", "model": "reduced", "events": events} | STEADY
+    site = {"sectors": rules, "bench": bench, "log": {"black_box_mb": 0}} | SLOW_TICKS
+    defaults = site_defaults()
+    site |= {"buses": defaults["buses"], "devices": defaults["devices"] | WEATHER["devices"]}
+    (tmp_path / "site.toml").write_text(tomlkit.dumps(site))
+    cli("sim", tmp_path, "--duration", 2400, "--record", "--out", tmp_path / "run")
+    whole, flagged, report = report_of(tmp_path / "run/log/records.db")
+    write_report(tmp_path / "page", whole, flagged)
+
+    rules = {row["rule"]: row for row in report["curtailment"]["rules"]}
+    (fault,) = report["operation"]["causes"]
+    energy = json.loads((tmp_path / "run/summary.json").read_text())["energy_kwh"]
+    assert (fault["cause"], fault["hours"] * 3600) == ("monitoring_lost", pytest.approx(35, abs=3))
+    assert 165 < rules["=birds"]["hours"] * 3600 < 165 + 60
+    assert report["curtailment"]["lost_kwh"] + fault["lost_kwh"] == pytest.approx(
+        1500 * 2400 / 3600 - energy, rel=0.02
+    )
+    assert report["operation"]["availability_pct"] == pytest.approx(100 - 35 / 24, abs=0.2)
+    assert (report["power_curve"]["used"], report["power_curve"]["left_out"]) == (3, 1)
+    with (tmp_path / "page/curtailments.csv").open() as file:
+        assert [row["rule"] for row in csv.DictReader(file)] == ["line", *["'=birds"] * 2, "line"]
+    assert "input1 is on" in (tmp_path / "page/report.html").read_text()
+
+
+def scada(tmp_path, error, exponent, spread, count=4000):
+    random = np.random.default_rng(1)
+    wind, vane = 7 * random.weibull(2.2, count), random.normal(0, spread, count)
+    power = 1.45 * wind**3 * np.cos(np.radians(vane - error)) ** exponent
+    power = np.minimum(power * random.lognormal(0, 0.05, count), 1500) * (
+        random.random(count) > 0.02
+    )
+    frame = pd.DataFrame({"wind_mps": wind, "vane_deg": vane, "power_kw": power})
+    frame.index = pd.date_range("2020-01-01", periods=count, freq="10min", name="Time")
+    imported(tmp_path, frame.to_csv(float_format="%.3f"), column=("vane_deg=vane",))
+    return report_of(tmp_path / "log.db")[2]["misalignment"]
+
+
+@pytest.mark.parametrize(("error", "exponent"), [(8, 3), (-8, 2), (0, 3)])
+def test_a_vane_error_is_found_within_2_degrees_and_none_is_invented(tmp_path, error, exponent):
+    found = scada(tmp_path, error, exponent, spread=4)
+    assert abs(found["offset_deg"] - error) < min(2, found["uncertainty_deg"])
+    assert (found["proposed_deg"] is None) == (error == 0)
+
+
+def test_a_vane_that_hardly_varies_tells_nothing(tmp_path):
+    assert "steer" in scada(tmp_path, 8, 3, spread=0.5)["lacking"]
