@@ -50,7 +50,7 @@ def test_the_example_of_a_grid_code_loads(tmp_path):
 
 
 def test_the_site_examples_load_and_differ_from_the_default(tmp_path):
-    pages = ("site-file", "grid-support", "rigs", "plant", "control-laws")
+    pages = ("site-file", "grid-support", "rigs", "plant", "control-laws", "rules", "permits")
     for example in (block for page in pages for block in blocks(f"docs/{page}.md", "toml")):
         (tmp_path / "site.toml").write_text(example)
         real_hardware(load_setup(tmp_path))
