@@ -26,6 +26,7 @@ class CableMemory:
     by_heading: float = nan  # the twist, as the changes of heading add up
     lost: float = 0.0
     restarted: bool = False
+    milestone: float = 0.0  # the twist when it last had to be kept
 
 
 class Cable:
@@ -43,6 +44,8 @@ class Cable:
             elif abs(count + memory.lost - expected) > LEAST_JUMP:
                 self._after_jump(count, expected)
             memory.twist, memory.heading, memory.by_heading = count + memory.lost, heading, expected
+            if abs(memory.twist - memory.milestone) >= KEPT_EVERY:
+                memory.milestone = memory.twist
         return signals._replace(cable_twist=count + memory.lost) if memory.lost else signals
 
     def _begin(self, count: float, expected: float, unmoved: bool) -> None:

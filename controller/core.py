@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from controller.alarms import Alarms
 from controller.blocks import clamp
-from controller.cable import KEPT_EVERY, Cable
+from controller.cable import Cable
 from controller.curtailment import Curtailment
 from controller.dispatch import Dispatch
 from controller.drive import Drive
@@ -210,7 +210,7 @@ class Controller:
 
     def milestones(self) -> object:
         """The latches must be kept anew at each event, and when this changes."""
-        return repr(self.cable.memory.twist // KEPT_EVERY), self.rules.tally.kept()
+        return self.cable.memory.milestone, self.rules.tally.kept()
 
     def restore_latches(self, latches: Latches) -> None:
         self.alarms.restore_latches(latches.latched, latches.raised_s_ago)

@@ -15,6 +15,7 @@ from firmware_config.writing import to_toml
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 from tests.support import PATIENCE_S, Process, accepts, simulation, wait_for
+from windhil.garbage import collect_seldom
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
@@ -31,6 +32,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart():
     """Compile the plant once, before each worker would."""
+    collect_seldom()
     simulation(wind=0, duration_s=1)
 
 

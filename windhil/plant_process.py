@@ -1,7 +1,6 @@
 """`windhil plant`: the simulated turbine on the wall clock, behind the site's buses."""
 
 import asyncio
-import gc
 import json
 import time
 from contextlib import suppress
@@ -17,6 +16,7 @@ from hil.mixed_rig import RealPart
 from hil.plant.model import SAMPLE_RATE_HZ, Plant
 from hil.steering import Steering
 from windhil.claim import claim_bus
+from windhil.garbage import collect_briefly
 from windhil.job import Job
 from windhil.outlet import Outlet, Requests, first_of
 from windhil.reports import describe, table
@@ -75,7 +75,7 @@ async def run_plant(job: Job, *, supervised: bool) -> None:
                 rig.enter_context(claim_bus(each.bus, f"the real {each.device.name}"))
             parts = [RealPart(setup, each, plant, rig.controller_heard) for each in hardware]
             outlet.report("ready", text=_greeting(job, hardware))
-            gc.freeze()
+            collect_briefly()
             await first_of(serve(rig, parts), *(part.link.run() for part in parts))
     finally:
         outlet.close()

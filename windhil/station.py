@@ -1,7 +1,6 @@
 """What any site does on the wall clock: it keeps its links going, and reports."""
 
 import asyncio
-import gc
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -11,6 +10,7 @@ from controller.events import Event
 from drivers.links import OnBlock, board_for, build_links
 from drivers.pacing import Pacer
 from firmware_config.setup import Setup
+from windhil.garbage import collect_briefly
 from windhil.logger.front import Logger, wall_clock
 from windhil.monitoring.orders import KEY_IS_RIGHT, Answer, Order, refusal
 from windhil.monitoring.uplink import Uplink
@@ -36,7 +36,7 @@ class Station:
         self._report_due = self._faults_due = self._shown_due = 0.0
 
     async def run(self, requests: Requests) -> None:
-        gc.freeze()  # a full collection over all that was imported would cost a tick
+        collect_briefly()
         links = (link.run() for link in self._links)
         uplink = asyncio.create_task(self.uplink.run())  # it outlasts the logger, to send its last
         try:

@@ -20,6 +20,7 @@ from windhil.cli import (
     validate,
 )
 from windhil.cli.options import Result, say
+from windhil.garbage import collect_no_more, collect_seldom
 from windhil.version import __version__
 
 app = typer.Typer(
@@ -72,6 +73,7 @@ def _about(
 
 def main() -> None:
     reason = "the command line was wrong, or the command was interrupted; see standard error"
+    collect_seldom()
     try:
         app(prog_name="windhil")
     except (InputError, OSError, RunError) as error:
@@ -81,3 +83,4 @@ def main() -> None:
     finally:
         if "--json" in sys.argv and not {"-h", "--help"} & set(sys.argv):
             Result.print_once({"error": reason})
+        collect_no_more()

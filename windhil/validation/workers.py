@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection, wait
 
 from hil.validation.case import Case
 from hil.validation.outcome import Outcome
+from windhil.garbage import collect_seldom
 from windhil.validation.running import run_case
 
 PATIENCE_S = 300  # beyond twice its own duration, a case that takes this long has hung
@@ -19,6 +20,7 @@ Runner = Callable[[Case, bool], Outcome]
 
 def _serve(pipe: Connection, runner: Runner, realtime: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
     with suppress(EOFError, OSError):  # the campaign has ended, one way or another
         while True:
             pipe.send(runner(pipe.recv(), realtime))
