@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from math import inf
 from typing import NamedTuple
@@ -52,7 +53,7 @@ def _spells(records: Records) -> Iterator[Spell]:
     """One after the other, each under the strictest rule of its time."""
     states = ((time, "state", name, Facts()) for time, name, _ in records.changes)
     events = sorted([*records.rulings, *states], key=lambda event: event[0])
-    in_force: dict[str, Facts] = {}
+    in_force, strictness = dict[str, Facts](), partial(_strictness, records.facts)
     since, ruling, faulty = 0, None, False
     for time, group in groupby(events, key=lambda event: event[0]):
         for _, kind, name, detail in group:
@@ -62,7 +63,7 @@ def _spells(records: Records) -> Iterator[Spell]:
                 in_force[name] = detail
             else:  # one has ended, or a controller has started and will name its own again
                 in_force = {n: d for n, d in in_force.items() if kind == "rule_ended" and n != name}
-        strictest = None if faulty else max(in_force.items(), key=_strictness, default=None)
+        strictest = None if faulty else max(in_force.items(), key=strictness, default=None)
         if strictest != ruling:
             if ruling:
                 yield Spell(Stop(since, time, ruling[0]), ruling[1])
@@ -71,11 +72,13 @@ def _spells(records: Records) -> Iterator[Spell]:
         yield Spell(Stop(since, end, ruling[0]), ruling[1])
 
 
-def _strictness(rule: tuple[str, Facts]) -> tuple[float, ...]:
+def _strictness(facts: Facts, rule: tuple[str, Facts]) -> tuple[float, ...]:
+    """A cap on speed caps power in proportion."""
     detail = rule[1]
-    power, speed, pitch = (detail.get(key, inf) for key in _LIMITS)
+    power, speed = (detail.get(key, inf) for key in _LIMITS[:2])
+    share = min(power / facts["rated_kw"], speed / facts["rated_rpm"])
     halts = (detail.get("action") == word for word in ("stop", "idle"))
-    return *halts, -speed, -power, -inf if pitch == inf else pitch
+    return *halts, -share, detail.get("pitch_deg", -inf)
 
 
 def _prolonged(halts: list[Spell], stops: list[Stop], faults: set[int]) -> list[Spell]:

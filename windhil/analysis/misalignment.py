@@ -21,7 +21,8 @@ POWER_RANGE_PU = (0.1, 0.7)
 WIDEST_DEG, LEAST_SPREAD_DEG, BIN_DEG = 25.0, 1.0, 2.0
 LEAST_RECORDS, LEAST_IN_BIN = 100, 5
 OUTLYING = 4.0  # robust standard deviations
-LEAST_WORTH_DEG = 2.0
+LEAST_WORTH_DEG, MOST_BELIEVED_DEG, MOST_DOUBT_DEG = 2.0, 15.0, 5.0
+LIKE_A_ROTOR = (1.5, 4.0)  # exponents
 LEAST_NOISE = 1e-3
 RECORDS_IN_A_BLOCK = 12  # the weather makes neighbouring records err together
 
@@ -73,6 +74,18 @@ class _Fit:
         return 2 * float(np.sqrt((inverse @ pulls.T @ pulls @ inverse)[0, 0]))
 
 
+def _objection(offset: float, exponent: float, doubt: float) -> str | None:
+    """Why nothing should be changed."""
+    if not LIKE_A_ROTOR[0] <= exponent <= LIKE_A_ROTOR[1] or abs(offset) > MOST_BELIEVED_DEG:
+        return (
+            "this is not how a rotor answers a small yaw error, so the anemometer probably answers "
+            "to yaw too; check the vane with a lidar or a mast"
+        )
+    if doubt > MOST_DOUBT_DEG:
+        return "it is too uncertain; log for longer, or steer a few degrees to each side"
+    return "it is too near to none" if abs(offset) <= max(doubt, LEAST_WORTH_DEG) else None
+
+
 def misalignment(records: Records) -> Facts:
     table, channel = _usable(records)
     fit = _Fit(table)
@@ -80,6 +93,7 @@ def misalignment(records: Records) -> Facts:
     off = np.abs(misses - np.median(misses))
     fit = _Fit(table[off <= max(OUTLYING * 1.4826 * np.median(off), LEAST_NOISE)])
     offset, doubt, usual = fit.offset, fit.uncertainty(), float(np.median(fit.vane))
+    objection = _objection(offset, fit.exponent, doubt)
     shares = np.exp(fit.misses(offset, fit.exponent))
     shares *= np.cos(np.radians(fit.vane - offset)) ** fit.exponent
     points = pd.DataFrame({"vane": fit.vane, "share": shares})
@@ -90,8 +104,11 @@ def misalignment(records: Records) -> Facts:
         "offset_deg": offset,
         "uncertainty_deg": doubt,
         "exponent": fit.exponent,
-        "proposed_deg": offset if abs(offset) > max(doubt, LEAST_WORTH_DEG) else None,
-        "gain_pct": 100 * (cos(radians(offset - usual)) ** -fit.exponent - 1),
+        "proposed_deg": None if objection else offset,
+        "gain_pct": None
+        if objection
+        else 100 * (cos(radians(offset - usual)) ** -fit.exponent - 1),
+        "objection": objection,
         "bins": [
             {"vane_deg": s.vane.mean(), "power_pu": s.share.mean(), "error_pu": s.share.sem()}
             for s in groups

@@ -54,4 +54,6 @@ class Yields:
             curbed = best(wind, next((s for s in slower if holds(wind, s)), slower[-1]), floor)
             whole = min(best(wind, speed, fine), turbine.rated_power / turbine.efficiency)
             powers.append(free * min(curbed / whole, 1.0) if whole > 0 else 0.0)
-        return np.asarray(np.clip(powers, 0, turbine.rated_power * curb.speed / turbine.rated_speed))
+        return np.asarray(
+            np.clip(powers, 0, turbine.rated_power * curb.speed / turbine.rated_speed)
+        )

@@ -89,3 +89,9 @@ def test_a_vane_error_is_found_within_2_degrees_and_none_is_invented(tmp_path, e
 
 def test_a_vane_that_hardly_varies_tells_nothing(tmp_path):
     assert "steer" in scada(tmp_path, 8, 3, spread=0.5)["lacking"]
+
+
+def test_a_real_nacelle_anemometer_that_answers_to_yaw_brings_no_proposal(tmp_path, shared):
+    imported(tmp_path, (shared / "field/scada_lhb_R80711_2014q1.csv").read_bytes())
+    found = report_of(tmp_path / "log.db")[2]["misalignment"]
+    assert (found["proposed_deg"], "anemometer" in found["objection"]) == (None, True)
