@@ -13,8 +13,8 @@ from firmware_config.signals import Signals
 from firmware_config.units import DEG, wrap
 
 ZERO = 1 * DEG
-AGREE_WITHIN = 5 * DEG
-LEAST_JUMP = 15 * DEG
+AGREE_WITHIN = 3 * DEG
+LEAST_JUMP = 4 * DEG  # less raises no alarm
 UNMOVED_WITHIN = 30 * DEG  # a nacelle that has turned further was turned by hand
 KEPT_EVERY = 10 * DEG
 

@@ -32,6 +32,7 @@ from controller.supervisor import (
     EMERGENCY_STOP,
     FAULT,
     GENERATING,
+    IDLING,
     MANUAL,
     PARKED,
     RUN_UP,
@@ -119,7 +120,7 @@ class Controller:
     def is_limited(self) -> bool:
         """Something keeps its power below what the wind would give, short of a stop."""
         curbed = self.rules.memory.curb.holds_back
-        return curbed or self.dispatch.limit < 1 or self.situation.reaction is DERATE
+        return curbed or self.dispatch.limit < 1 or self.alarms.reaction is DERATE
 
     def step(self, measurements: Measurements) -> Demands | None:
         """None during the self-check: drives that hear nothing stay in their safe state."""
@@ -205,12 +206,13 @@ class Controller:
             connected_s_ago=[dispatch.clock - time for time in dispatch.connected_at],
             rules=self.rules.names,
             shadow=self.rules.tally.kept(),
+            icing_s=self.rules.icing_s,
             cable=self.cable.kept(self.yaw.memory.unwinding),
         )
 
     def milestones(self) -> object:
         """The latches must be kept anew at each event, and when this changes."""
-        return self.cable.memory.milestone, self.rules.tally.kept()
+        return self.cable.memory.milestone, self.rules.tally.kept(), self.rules.icing_s
 
     def restore_latches(self, latches: Latches) -> None:
         self.alarms.restore_latches(latches.latched, latches.raised_s_ago)
@@ -220,6 +222,8 @@ class Controller:
         self.reactive.memory.operator_kvar = latches.operator_reactive_kvar
         dispatch.connected_at = [dispatch.clock - age for age in latches.connected_s_ago]
         self.rules.memory.resumed = list(dict.fromkeys(latches.rules))
+        if self.rules.ice:
+            self.rules.ice.memory.icing_for = latches.icing_s
         if latches.shadow:
             self.rules.tally.restore(latches.shadow)
         if latches.cable:
@@ -268,6 +272,7 @@ class Controller:
             return
         dt, memory.since_slow_step = memory.since_slow_step, 0.0
         self.weather.step(signals.wind_speed, dt)
+        self._inputs.weigh(signals, state is GENERATING and self.is_limited, dt)
         grid, curb = self.reactive.memory, self.rules.memory.curb
         self.dispatch.step(signals, grid.frequency, self.reactive.in_dip, curb.power, dt)
         self.drive.memory.grid_limit_pu = self.dispatch.limit
@@ -287,7 +292,11 @@ class Controller:
         """The yaw rate."""
         free = not (self.alarms.bars_yaw or self.relay.memory.tripped_by or state is MANUAL)
         offset = self.rules.memory.curb.yaw if state in RUNNING else 0.0
-        rate = self.yaw.step(signals, free, free and state in (PARKED, FAULT), offset, dt)
+        # In a storm the rotor idles, and unwinding waits for as long as it faces the wind.
+        adrift = state is IDLING and self.weather.memory.storm and self.yaw.is_adrift
+        rate = self.yaw.step(
+            signals, free, free and (state in (PARKED, FAULT) or adrift), offset, dt
+        )
         if state is MANUAL or self.manual.memory.asked:
             jogging = self.manual.step(
                 signals, self.weather.memory.gust, state is MANUAL, self.alarms.bars_yaw, dt

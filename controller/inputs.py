@@ -3,23 +3,33 @@
 Behind a working rotor the wind is slower, and turned. That is taken out here too.
 """
 
+from dataclasses import dataclass
 from math import inf, isnan, nan
 from operator import itemgetter
 
 from controller.blocks import interpolate
 from firmware_config.setup import Setup
 from firmware_config.signals import OPTIONAL, SIGNALS, Measurements, Signals
-from firmware_config.units import DEG, TURN
+from firmware_config.units import DEG, KILO, TURN
 
 ROUNDING = 1e-6  # a value at the very end of its range must survive a change of unit
 _WIND, _VANE, _ONLINE, _SPEED = map(
     Signals._fields.index, ("wind_speed", "vane", "contactor_closed", "rotor_speed")
 )
 WORKING_SPEED = 0.8  # of the least speed: from here a stalling rotor slows the wind, loaded or not
+WEIGHED_OVER_S = 20.0
+
+
+@dataclass(slots=True)
+class InputMemory:
+    given: float = 0.0  # power, while it is limited
+    possible: float = 0.0
+    wake_pu: float = 1.0  # of what the unlimited rotor leaves at the sensors
 
 
 class InputCheck:
     def __init__(self, setup: Setup) -> None:
+        self.memory = InputMemory()
         self._limits = []
         for signal in SIGNALS:
             sources = setup.sources_of(signal.name)
@@ -41,6 +51,7 @@ class InputCheck:
         )
         self._transfer: list[list[float]] = []
         curve = setup.turbine.tuning.power_curve if setup.turbine.tuning else None
+        self._curve = (curve.wind_mps, curve.power_kw) if curve else ([0.0], [0.0])
         if setup.site.wind.behind_rotor and curve and (readings := curve.anemometer_mps):
             lost = [wind - each for wind, each in zip(curve.wind_mps, readings, strict=True)]
             self._transfer = [[0.0, *readings], [0.0, *lost]]
@@ -58,13 +69,27 @@ class InputCheck:
         self.vane_offset = self._misalignment
         working = values[_ONLINE] == 1 or values[_SPEED] > self._working_speed
         if working and (reading := values[_WIND]) > 0:
-            self.vane_offset += interpolate(reading, *self._turns)
-            values[_WIND] += interpolate(reading, *self._transfer) if self._transfer else 0.0
+            self.vane_offset += self.memory.wake_pu * interpolate(reading, *self._turns)
+            if self._transfer:
+                values[_WIND] += self.memory.wake_pu * interpolate(reading, *self._transfer)
         if self.vane_offset:
             values[_VANE] = (values[_VANE] - self.vane_offset) % TURN
         signals = Signals._make(values)
         # A two-bladed rotor has no third drive to miss.
         return signals._replace(pitch3=signals.pitch2) if self._two_blades else signals
+
+    def weigh(self, signals: Signals, limited: bool, dt: float) -> None:
+        """A rotor that is held back slows and turns the wind less, about as its power falls."""
+        memory, share = self.memory, dt / (WEIGHED_OVER_S + dt)
+        if not limited:
+            memory.given, memory.possible, memory.wake_pu = 0.0, 0.0, 1.0
+        elif not isnan(signals.power + signals.wind_speed):
+            possible = interpolate(signals.wind_speed, *self._curve) * KILO
+            memory.given += share * (max(signals.power, 0.0) - memory.given)
+            memory.possible += share * (possible - memory.possible)
+            memory.wake_pu = (
+                memory.given / memory.possible if memory.possible > memory.given else 1.0
+            )
 
     def is_whole(self, signals: Signals) -> bool:
         return not isnan(sum(self._wired(signals)))

@@ -11,6 +11,7 @@ from firmware_config.signals import Signals
 from firmware_config.units import DEG, wrap
 
 SETTLE_S = 3.0  # the wind is watched this long before the first move
+ADRIFT = 30 * DEG
 SLOW_TO_STOP_S = 2.5  # a drive may run on this long, as when its controller dies
 
 
@@ -37,6 +38,10 @@ class Yaw:
     @property
     def aligned(self) -> bool:
         return abs(self.memory.error) <= self._rules.start_within_deg * DEG
+
+    @property
+    def is_adrift(self) -> bool:
+        return bool(self.memory.turning) or abs(self.memory.error) > ADRIFT
 
     def observe(self, signals: Signals, idle: bool, dt: float) -> None:
         """`idle` says that unwinding now would cost no energy."""

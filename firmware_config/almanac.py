@@ -25,6 +25,7 @@ from firmware_config.units import DEG, TURN
 SETS_AT = -0.833 * DEG  # its centre, without refraction, as the upper edge meets the horizon
 SUN_RATE = TURN / DAY_S  # it crosses the sky no faster
 ONE_DAY = timedelta(days=1)
+SOLSTICES = (date(2025, 6, 21), date(2025, 12, 21))
 
 
 @cache
@@ -68,14 +69,20 @@ class Almanac:
         zenith, azimuth = zenith_and_azimuth(self._observer, moment, refracted)
         return azimuth * DEG, (90 - zenith) * DEG
 
-    def spells(self, table: Timetable, utc: float) -> list[tuple[float, float]]:
-        """All that can touch the half day either side of this time."""
+    def ends_next_day(self, table: Timetable) -> bool:
+        """From sunset to 21:00 is nothing in summer, and no reason to go on until tomorrow."""
         first, last = table.edges
-        # Between a time of the sun and a time on the clock in the same half of the day there
-        # may be nothing on some days. That is no reason to go on until tomorrow.
+        if last.usual > first.usual:
+            return False
         mixed = (first.origin == "midnight") != (last.origin == "midnight")
         near = mixed and (first.usual < DAY_S / 2) == (last.usual < DAY_S / 2)
-        later = ONE_DAY * (last.usual <= first.usual and not near)
+        return not (near and any(self._times(first, d) < self._times(last, d) for d in SOLSTICES))
+
+    def spells(
+        self, table: Timetable, ends_next_day: bool, utc: float
+    ) -> list[tuple[float, float]]:
+        """All that can touch the half day either side of this time."""
+        (first, last), later = table.edges, ONE_DAY * ends_next_day
         days = (self.local(utc).date() + n * ONE_DAY for n in range(-2, 3))
         spans = (
             (min(self._times(first, day)), max(self._times(last, day + later)))
@@ -109,6 +116,12 @@ class Almanac:
             middle = (noon + midnight) / 2
             noon, midnight = (middle, midnight) if is_up(middle) else (noon, middle)
         return noon
+
+
+def year_of(ordinal: int, begins: tuple[int, int]) -> int:
+    """Of a day, in years that begin at this month and day."""
+    day = date.fromordinal(min(max(ordinal, 1), date.max.toordinal()))
+    return day.year - ((day.month, day.day) < begins)
 
 
 def _falls_on(table: Timetable, day: date) -> bool:

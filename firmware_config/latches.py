@@ -14,7 +14,6 @@ class Twist(Table):
 
 class ShadowSpent(Table):
     day: int  # counted from 1 January of the year 1
-    year: int  # in which the yearly allowance began
     today_s: dict[str, NotNegative]  # by dwelling
     this_year_s: dict[str, NotNegative]
 
@@ -27,5 +26,6 @@ class Latches(Table):
     operator_reactive_kvar: float | None = None
     connected_s_ago: list[float] = Field(default_factory=list)
     rules: list[str] = Field(default_factory=list)  # those in force
+    icing_s: NotNegative = 0.0
     shadow: ShadowSpent | None = None
     cable: Twist | None = None

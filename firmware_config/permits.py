@@ -20,7 +20,7 @@ from firmware_config.sectors import (
     Span,
     Speed,
 )
-from firmware_config.timetable import DayOfYear, TimeOfDay, Timetable, both_or_neither
+from firmware_config.timetable import DayOfYear, TimeOfDay, Timetable, both_or_neither, edges_of
 
 READY_MADE = ("noise", "shadow", "bats", "ice")
 Level = Annotated[float, Field(ge=0, le=140)]
@@ -81,8 +81,7 @@ class Noise(Table):
         if self.rotor_rpm:
             check_columns(self, "rotor_rpm", "sound_power_dba")
             check_columns(self, "sound_power_dba")
-        if self.night_from == self.night_to:
-            raise ValueError("night_from and night_to are the same; change one")
+        edges_of(self.night_from, self.night_to)
         return self
 
     @property
@@ -113,8 +112,7 @@ class Bats(Patience):
 
     @model_validator(mode="after")
     def _has_a_night(self) -> Self:
-        if self.from_time == self.to_time:
-            raise ValueError("from_time and to_time are the same, so it is empty; change one")
+        edges_of(self.from_time, self.to_time)
         return self
 
     @property

@@ -94,6 +94,10 @@ def _misfits(mode: Mode, setup: "Setup") -> Iterator[str]:
         yield f"a turbine with {turbine.control} control cannot follow {key}; use stop or idle"
     if given.get("power_kw", 0) >= turbine.rating.power_kw:
         yield f"power_kw caps nothing; it must be under the rated {turbine.rating.power_kw:g}"
+    if mode.yaw_offset_deg == 0:
+        yield "yaw_offset_deg steers nothing; it must not be 0"
+    if turbine.tuning and given.get("pitch_deg", 90) <= (fine := turbine.tuning.fine_pitch_deg):
+        yield f"pitch_deg limits nothing; it must be above the fine pitch, {fine:g}"
     if (rpm := mode.rotor_rpm) is None:
         return
     low, high = turbine.exclusion_rpm(setup.site.laws) or (0.0, 0.0)

@@ -104,11 +104,13 @@ class Sector(Mode, Timetable, Patience):
     light_above_lux: Light | None = None
     light_below_lux: Light | None = None
     input: Literal[1, 2, 3, 4] | None = None
-    input_is: Literal["on", "off"] = "on"
+    input_is: Literal["on", "off"] | None = None
 
     @model_validator(mode="after")
     def _can_hold(self) -> Self:
         both_or_neither(self, "from_deg", "to_deg")
+        if self.input_is and not self.input:
+            raise ValueError("input_is needs input, to say which")
         if self.width_deg == 0:
             raise ValueError(
                 f"'{self.name}' is an empty sector, from {self.from_deg:g} to {self.to_deg:g}; "

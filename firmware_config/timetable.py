@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from firmware_config.errors import suggest
 from firmware_config.schema import Table
 
 HOUR_S, DAY_S = 3600, 86_400
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS = get_args(Weekday)
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?")
 _SUN = re.compile(r"(sunrise|sunset)(?:([-+])(?:(\d\d?):([0-5]\d)|(\d{1,3}(?:\.\d+)?)(h|min)))?")
@@ -48,6 +48,14 @@ def edge_of(text: str) -> Edge:
     )
 
 
+def edges_of(begins: str | None, ends: str | None) -> tuple[Edge, Edge]:
+    start, end = Edge("midnight", 0), Edge("midnight", DAY_S)
+    first, last = edge_of(begins) if begins else start, edge_of(ends) if ends else end
+    if first == last or (first, last) == (end, start):
+        raise ValueError(f"{begins} and {ends} are the same time, so it is empty; change one")
+    return first, end if last == start else last
+
+
 def month_and_day(text: str) -> tuple[int, int]:
     """The month is a word, since 04-01 could be either way round."""
     days, names = re.findall(r"\d+", text), re.findall(r"[a-z]{3,}", text.lower())
@@ -73,9 +81,10 @@ def _day(value: Any) -> Any:
 
 
 def _weekday(value: Any) -> Any:
-    if (short := str(value).lower()[:3]) not in WEEKDAYS:
-        raise ValueError(f"'{value!s:.40}' is no weekday; {suggest(short, WEEKDAYS)}")
-    return short
+    word = str(value).strip().lower()
+    if len(word) < 3 or not any(name.startswith(word) for name in _DAY_NAMES):
+        raise ValueError(f'"{value!s:.40}" is no weekday; list each by itself, like ["sat", "sun"]')
+    return word[:3]
 
 
 TimeOfDay = Annotated[str, BeforeValidator(_time)]
@@ -97,13 +106,12 @@ class Timetable(Table):
     def _whole_spans(self) -> Self:
         both_or_neither(self, "from_time", "to_time")
         both_or_neither(self, "from_date", "to_date")
-        if (edges := self.edges)[0] == edges[1]:
-            raise ValueError("from_time and to_time are the same, so it is empty; change one")
+        edges_of(self.from_time, self.to_time)
         return self
 
     @property
     def edges(self) -> tuple[Edge, Edge]:
-        return edge_of(self.from_time or "0:00"), edge_of(self.to_time or "24:00")
+        return edges_of(self.from_time, self.to_time)
 
     @property
     def is_timed(self) -> bool:

@@ -38,6 +38,11 @@ class Desk:
             self.time += dt
         return self.book.memory.curb
 
+    def reload(self, **site):
+        before, self.book = self.book, RuleBook(planned(**site), self.events)
+        self.book.memory, self.book.means.memory = before.memory, before.means.memory
+        self.book.tally.memory = before.tally.memory
+
     def restart(self):
         names, spent = self.book.names, self.book.tally.kept()
         self.book = RuleBook(self.setup, self.events)

@@ -1,7 +1,7 @@
 """All of a site's rules. One may tighten at once, and eases only after its dwell."""
 
 from dataclasses import dataclass, field
-from math import isnan
+from math import ceil, isnan
 
 from controller.events import Event
 from controller.rules.ice import IceRule
@@ -12,6 +12,8 @@ from controller.rules.sector import SectorRule
 from controller.rules.shadow import ShadowRule, Tally
 from firmware_config.almanac import Almanac
 from firmware_config.setup import Setup
+
+KEPT_IN_STEPS_S = 120.0
 
 
 @dataclass(slots=True)
@@ -45,7 +47,9 @@ class RuleBook:
     @property
     def has_work(self) -> bool:
         memory = self.memory
-        return bool(self.all or memory.in_force or memory.resumed or memory.lost)
+        return bool(
+            self.all or memory.in_force or memory.resumed or memory.lost or self.means.memory.means
+        )
 
     @property
     def names(self) -> list[str]:
@@ -55,6 +59,12 @@ class RuleBook:
     @property
     def is_iced(self) -> bool:
         return self.ice is not None and self.ice.name in self.names
+
+    @property
+    def icing_s(self) -> float:
+        """Of icing weather so far, rounded up, to be kept across a restart."""
+        seconds = self.ice.memory.icing_for if self.ice else 0.0
+        return ceil(seconds / KEPT_IN_STEPS_S) * KEPT_IN_STEPS_S
 
     def decides(self, name: str) -> bool:
         """No stricter rule hides it."""
@@ -93,13 +103,14 @@ class RuleBook:
         self.means.memory.means.clear()
 
     def _resume(self, rule: Rule, now: Moment, dt: float) -> None:
-        wanted = rule.judge(now, rule.usual, dt)
-        curb = rule.usual if wanted == FREE else wanted
+        curb = rule.after_restart(now)
+        wanted = rule.judge(now, curb, dt)
+        curb = strictest((curb, wanted))
         if curb == FREE:
             self._end(rule.name)
         else:
             self.memory.resumed.remove(rule.name)
-            reason = "it stood before the restart" if wanted == FREE else rule.reason(now)
+            reason = "it stood before the restart" if wanted != curb else rule.reason(now)
             self._impose(rule.name, InForce(curb, reason, rule.dwell_s))
 
     def _follow(self, rule: Rule, now: Moment, dt: float) -> None:
@@ -109,7 +120,7 @@ class RuleBook:
             held.curb if held else FREE,
         )
         if held:
-            held.dwell_left -= dt
+            held.dwell_left = min(held.dwell_left, rule.dwell_s) - dt  # a reload may shorten it
         if wanted == before or (
             held and held.dwell_left > 0 and strictest((before, wanted)) == before
         ):

@@ -64,7 +64,10 @@ class Means:
         return self.memory.means[key].value
 
     def is_settled(self, key: str) -> bool:
-        return self.memory.means[key].age >= min(SETTLED_AFTER_S, self._wanted[key][1])
+        """A sensor that is late for its first reading has not failed yet."""
+        mean = self.memory.means[key]
+        awaited = isnan(mean.value) and mean.missing_for < LOST_AFTER_S
+        return mean.age >= min(SETTLED_AFTER_S, self._wanted[key][1]) and not awaited
 
     @property
     def lost(self) -> int:

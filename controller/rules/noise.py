@@ -1,7 +1,7 @@
 """The fastest rotor speed that meets every dwelling's limit (Anderson 10.4). Levels are dB(A)."""
 
 from functools import lru_cache
-from math import floor, inf, isnan, log, log10, pi
+from math import floor, inf, isnan, log, log10, nan, pi
 
 from controller.blocks import interpolate
 from controller.rules.means import Means
@@ -52,7 +52,7 @@ def without(total: float, part: float) -> float:
 
 
 class NoiseRule(Rule):
-    name, usual = "noise", FREE
+    name = "noise"
 
     def __init__(self, noise: Noise, setup: Setup, means: Means, almanac: Almanac) -> None:
         turbine, site = setup.turbine, setup.site
@@ -69,6 +69,9 @@ class NoiseRule(Rule):
         given = noise.absorption_dbpm
         self._absorbed = absorption(turbine.rated_power) if given is None else given
         self._band = [each * RPM for each in turbine.exclusion_rpm(site.laws) or (0.0, 0.0)]
+        self._minds_the_wind = noise.up_to_mps is not None or any(
+            d.wind_mps for d in site.dwellings
+        )
         self._verdicts = lru_cache(maxsize=1024)(self.verdict)
 
     def limit(self, dwelling: Dwelling, night: bool, wind: float) -> float:
@@ -131,6 +134,12 @@ class NoiseRule(Rule):
         if isnan(wind):
             return [(night, each) for night in nights for each in ANY_WINDS_MPS if self._in_doubt]
         return [(night, floor(wind / WIND_STEP_MPS) * WIND_STEP_MPS) for night in nights]
+
+    def is_settled(self) -> bool:
+        return self._means.is_settled(self._wind) or not self._minds_the_wind
+
+    def after_restart(self, now: Moment) -> Curb:
+        return self._wanted(self._cases(now, nan))
 
     def judge(self, now: Moment, held: Curb | None, dt: float) -> Curb:
         wanted = self._wanted(self._cases(now))

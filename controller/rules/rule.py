@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import partial
 from math import inf, nan
 from typing import NamedTuple
 
@@ -84,7 +85,6 @@ def strictest(curbs: Iterable[Curb]) -> Curb:
 class Rule(ABC):
     name: str
     dwell_s: float = 0.0
-    usual = STOP  # what it goes on asking for after a restart, until its dwell is over
     reads_the_clock = False
 
     def is_due(self, utc: float) -> bool:
@@ -94,6 +94,10 @@ class Rule(ABC):
     def is_settled(self) -> bool:
         """It has seen enough to stop a running turbine."""
         return True
+
+    def after_restart(self, now: Moment) -> Curb:
+        """What it goes on asking for, until its dwell is over."""
+        return STOP
 
     @abstractmethod
     def judge(self, now: Moment, held: Curb | None, dt: float) -> Curb:
@@ -108,12 +112,12 @@ class Schedule:
     """A timetable's answer, worked out anew only when it may have changed."""
 
     def __init__(self, table: Timetable, almanac: Almanac) -> None:
-        self._table, self._almanac = table, almanac
+        self._spells = partial(almanac.spells, table, almanac.ends_next_day(table))
         self._since, self._until, self._holds = inf, inf, False
 
     def holds(self, utc: float) -> bool:
         if not self._since <= utc < self._until:
-            spells = self._almanac.spells(self._table, utc)
+            spells = self._spells(utc)
             edges = (edge for spell in spells for edge in spell if edge > utc)
             self._since, self._until = utc, min([*edges, utc + LOOK_AHEAD_S])
             self._holds = any(start <= utc < end for start, end in spells)

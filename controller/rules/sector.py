@@ -93,7 +93,7 @@ class From(Condition):
 class Switch(Condition):
     def __init__(self, means: Means, sector: Sector) -> None:
         super().__init__(means)
-        self.name, self._wanted = f"input{sector.input}", sector.input_is
+        self.name, self._wanted = f"input{sector.input}", sector.input_is or "on"
         self.keys = (means.watch(self.name, 1),)
 
     def holds(self, value: float, active: bool) -> bool:
@@ -109,7 +109,7 @@ class SectorRule(Rule):
     ) -> None:
         self.name, self.dwell_s, self._sector = sector.name, sector.dwell_s, sector
         limits = curb_of(sector if sector.mode is None else modes[sector.mode])
-        self.usual = {"stop": STOP, "idle": IDLE}.get(sector.action, limits)
+        self._curb = {"stop": STOP, "idle": IDLE}.get(sector.action, limits)
         self.reads_the_clock, self._schedule = sector.is_timed, Schedule(sector, almanac)
         self._in_doubt, self._means = sector.on_sensor_failure == "apply", means
         self._conditions: list[Condition] = [Between(means, sector, b) for b in sector.bounds()]
@@ -124,12 +124,15 @@ class SectorRule(Rule):
     def is_settled(self) -> bool:
         return all(self._means.is_settled(each.keys[0]) for each in self._conditions)
 
+    def after_restart(self, now: Moment) -> Curb:
+        return self._curb
+
     def judge(self, now: Moment, held: Curb | None, dt: float) -> Curb:
         for condition in self._conditions:
             value = condition.value()
             if not (self._in_doubt if isnan(value) else condition.holds(value, held is not None)):
                 return FREE
-        return self.usual
+        return self._curb
 
     def reason(self, now: Moment) -> str:
         sector, words = self._sector, list[str]()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from controller.rules.means import Means
 from controller.rules.rule import FREE, STOP, Curb, Moment, Rule
 from controller.rules.shading import Sightline, towards
-from firmware_config.almanac import SUN_RATE, Almanac
+from firmware_config.almanac import SUN_RATE, Almanac, year_of
 from firmware_config.latches import ShadowSpent
 from firmware_config.permits import Shadow
 from firmware_config.setup import Setup
@@ -50,7 +50,6 @@ def homes_in_reach(shadow: Shadow, setup: Setup) -> list[Home]:
 @dataclass(slots=True)
 class TallyMemory:
     day: int = 0
-    year: int = 0
     today: dict[str, float] = field(default_factory=dict)
     this_year: dict[str, float] = field(default_factory=dict)
     sunny_for: float = 0.0  # more
@@ -62,13 +61,14 @@ class Tally:
     def __init__(self) -> None:
         self.memory = TallyMemory()
 
-    def turn_to(self, day: int, year: int) -> None:
+    def turn_to(self, day: int, new_year: tuple[int, int]) -> None:
         """A clock that is set back gives no new allowance."""
         memory = self.memory
-        memory.today = {} if day > memory.day else memory.today
-        memory.this_year = {} if year > memory.year else memory.this_year
+        if day > memory.day:
+            before, now = (year_of(each, new_year) for each in (memory.day, day))
+            memory.today, memory.this_year = {}, {} if now > before else memory.this_year
         if day > memory.day or day < memory.day - 1:
-            memory.day, memory.year = day, year
+            memory.day = day
 
     def add(self, name: str, seconds: float) -> None:
         for spent in (self.memory.today, self.memory.this_year):
@@ -85,10 +85,10 @@ class Tally:
             }
             for each in (memory.today, memory.this_year)
         )
-        return ShadowSpent(day=memory.day, year=memory.year, today_s=today, this_year_s=this_year)
+        return ShadowSpent(day=memory.day, today_s=today, this_year_s=this_year)
 
     def restore(self, kept: ShadowSpent) -> None:
-        self.memory = TallyMemory(kept.day, kept.year, dict(kept.today_s), dict(kept.this_year_s))
+        self.memory = TallyMemory(kept.day, dict(kept.today_s), dict(kept.this_year_s))
 
 
 class ShadowRule(Rule):
@@ -121,7 +121,7 @@ class ShadowRule(Rule):
         gaps = [max(h.sightline.clearance(sun), self._lowest - elevation) for h in self._homes]
         self._clear = utc, utc + (min(gaps, default=inf) - REFRACTION) / SUN_RATE
         for home in (home for home, gap in zip(self._homes, gaps, strict=True) if gap <= soon):
-            self._turn_the_calendar(utc)
+            self._tally.turn_to(self._almanac.local(utc).toordinal(), self._new_year)
             flickers = sunny and now.turning and elevation >= self._lowest - SUN_RATE * dt
             if flickers and home.sightline.is_shaded(sun, now.nacelle):
                 self._tally.add(home.name, dt)
@@ -138,10 +138,6 @@ class ShadowRule(Rule):
         bright = self._in_doubt if isnan(light) else light > self._shadow.sunny_above_lux
         memory.sunny_for = SUN_LINGERS_S if bright else max(memory.sunny_for - dt, 0.0)
         return memory.sunny_for > 0
-
-    def _turn_the_calendar(self, utc: float) -> None:
-        day = self._almanac.local(utc)
-        self._tally.turn_to(day.toordinal(), day.year - ((day.month, day.day) < self._new_year))
 
     def _is_spent(self, home: Home, ahead: float, shaded: bool) -> bool:
         memory = self._tally.memory

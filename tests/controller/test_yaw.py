@@ -67,10 +67,29 @@ def test_five_turns_of_the_wind_never_pass_the_twist_limit_across_power_cuts(way
     assert (result.state[-1], abs(result.yaw_error_deg[-1]) < 5) == ("generating", True)
 
 
+def test_in_a_storm_a_twisted_cable_does_not_leave_the_nacelle_side_on():
+    veer = [{"kind": "wind_ramp", "turn_deg": 100, "start_s": 20, "end_s": 120}]
+    sim = quick(wind=38, start="parked", start_yaw_error_deg=0, events=veer, duration_s=320)
+    sim.plant.machine.actuators.yaw.twist = np.radians(690)
+    sim.plant.start_at(0.0, np.radians(90), 0.0)
+    result, twists = with_twists(sim)
+    assert (twists.max() < 720, abs(twists[-1]) < 200) == (True, True)
+    assert abs(result.yaw_error_deg[-1]) < 15
+
+
+def test_a_count_of_a_few_degrees_is_restored_too():
+    events = [{"kind": "wind_step", "turn_deg": 11, "start_s": 0}]
+    events += [{"kind": "yaw_counter_reset", "start_s": 30}]
+    result = play(quick({"yaw": {"wide_band_deg": 5, "filter_s": 3}}, events=events, duration_s=40))
+    assert (result.alarms, result.events[-1][1].name) == ([], "count_restored")
+
+
 def test_a_cable_that_was_unwound_by_hand_is_believed():
     first, second = quick(duration_s=1), quick(duration_s=1, wind_dir_deg=130)
     first.plant.machine.actuators.yaw.twist = np.radians(500)
+    first.plant.start_at(1.4, 0.0, 3e5)
     play(first)
+    assert first.controller.latches().cable.twist_deg == pytest.approx(500)
     second.controller.restore_latches(first.controller.latches())
     play(second)
     assert second.controller.measured.cable_twist == pytest.approx(0, abs=0.01)

@@ -15,6 +15,7 @@ STOP = '[[sectors]]\nname = "a"\naction = "stop"\n'
 WINDY = '[[sectors]]\nname = "a"\nwind_above_mps = 9\n'
 NIGHT = STOP + 'from_time = "22:00"\nto_time = "06:00"\n'
 HOME = '[[dwellings]]\nname = "farm"\ndistance_m = 400\nbearing_deg = 0\n'
+NOISE = "[noise]\nday_dba = 40\nnight_dba = 40\n"
 BY_CHECK = {
     "empty sector, from 360 to 0": STOP + "from_deg = 360\nto_deg = 0",
     "unknown time zone 'Europe/Pariss'; did you mean 'Europe/Paris'": (
@@ -32,7 +33,11 @@ OTHERS = {
     "'25:00' is no time": STOP + 'from_time = "25:00"\nto_time = "06:00"',
     "like 1 April": STOP + 'from_date = "04-01"\nto_date = "10-31"',
     "no day of the year": STOP + 'from_date = "31 April"\nto_date = "1 May"',
-    "no weekday": STOP + 'weekdays = ["lundi"]',
+    "no weekday": STOP + 'weekdays = ["mon-fri"]',
+    "7:00 and 07:00 are": NOISE + 'night_from = "7:00"\nnight_to = "07:00"',
+    "input_is needs input": WINDY + 'action = "stop"\ninput_is = "on"',
+    "steers nothing": WINDY + 'action = "steer"\nyaw_offset_deg = 0',
+    "limits nothing": WINDY + 'action = "least_pitch"\npitch_deg = -1',
     "needs the site's zone": NIGHT,
     "name it like Europe/Paris": '[location]\nzone = "../../etc/passwd\\u0001"',
     "latitude_deg": NIGHT.replace("22:00", "sunset") + '[location]\nzone = "utc"',
@@ -46,10 +51,9 @@ OTHERS = {
     "did you mean 'quiet'": WINDY + 'action = "mode"\nmode = "quit"\n[modes.quiet]\nrotor_rpm = 12',
     "stall control cannot": 'turbine = "wh250"\n' + WINDY + 'action = "cap_power"\npower_kw = 90',
     "stands twice": 2 * (WINDY + 'action = "stop"\n'),
-    "add [[dwellings]]": "[noise]\nday_dba = 40\nnight_dba = 40",
+    "add [[dwellings]]": NOISE,
     "nothing can obey": 'turbine = "none"\n' + WINDY + 'action = "stop"',
-    "reach the rated speed": HOME
-    + "[noise]\nday_dba = 40\nnight_dba = 40\nrotor_rpm = [9, 15]\nsound_power_dba = [90, 99]",
+    "reach the rated speed": HOME + NOISE + "rotor_rpm = [9, 15]\nsound_power_dba = [90, 99]",
 }
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from drivers.logs.model import SECOND, Facts
 from windhil.analysis.records import Records
-from windhil.analysis.stops import OF_THE_WEATHER, Stop, stops_of
+from windhil.analysis.stops import OF_THE_WEATHER, Stop, logged_seconds, stops_of
 
 AT_FAULT = ("fast_stop", "emergency_stop", "fault", "manual")
 LONGEST_RUN_UP = 300 * SECOND  # after that, it waits for the wind
@@ -68,7 +68,7 @@ def _spells(records: Records) -> Iterator[Spell]:
             if ruling:
                 yield Spell(Stop(since, time, ruling[0]), ruling[1])
             since, ruling = time, strictest
-    if ruling and since < (end := int(records.times[-1] + records.step_s * SECOND)):
+    if ruling and since < (end := int(records.times[-1] + logged_seconds(records)[-1] * SECOND)):
         yield Spell(Stop(since, end, ruling[0]), ruling[1])
 
 

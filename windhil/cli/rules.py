@@ -1,5 +1,6 @@
 """`windhil rules`: cost, show and wakes."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -62,8 +63,10 @@ def cost(
         raise InputError("give either --wind or --rose")
     if rose:
         climate = climates.from_rose(climates.read_rose(rose), rose_step_s(setup.site))
-    elif wind and wind.lstrip("-").replace(".", "", 1).isdecimal():
-        climate = climates.from_rose(climates.rayleigh(float(wind)), rose_step_s(setup.site))
+    elif wind and re.fullmatch(r"-?[0-9]+([.,][0-9]*)?", wind):
+        climate = climates.from_rose(
+            climates.rayleigh(float(wind.replace(",", "."))), rose_step_s(setup.site)
+        )
     else:
         climate = climates.from_log(Path(wind or ""), source, wind_channel)
     _print(cost_of(setup, climate), cost_sheet, json)

@@ -37,7 +37,7 @@ class Yields:
 
     def _curve(self, curb: Curb) -> Array:
         if curb.speed == inf and curb.pitch == -inf:
-            return self._free
+            return np.asarray(self._free)
         turbine = self._turbine
         rotor, fine = RotorMap(turbine, turbine.production), turbine.gains.fine_pitch_deg * DEG
 

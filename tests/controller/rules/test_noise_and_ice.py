@@ -4,6 +4,7 @@ from math import log, log10, nan, pi
 
 import pytest
 
+from controller.core import Controller
 from controller.rules import noise
 from controller.rules.ice import throw_radius
 from controller.rules.rule import FREE, IDLE, STOP
@@ -107,3 +108,22 @@ def test_power_lost_to_ice_on_the_plants_blades_counts_in_the_cold(degc, size, s
     events += [{"kind": "weather", "signal": "air_degc", "size": degc, "start_s": 0}]
     result = run(site=site, wind=8, start="running", duration_s=70, events=events, **STEADY)
     assert result.causes == ["curtailment"] * stops
+
+
+def test_noise_goes_by_no_single_gust_at_a_start_or_a_restart():
+    site = {"noise": LIMITS | {"up_to_mps": 6}, "dwellings": [FARM]}
+    desk = Desk(MIDNIGHT, **site)
+    assert [desk.blow(2, 5), desk.blow(60, 12)] == [FREE, FREE]
+    capped = desk.blow(700, 5)
+    desk.restart()
+    assert desk.blow(2, 15) == capped != FREE
+
+
+def test_icing_weather_so_far_outlasts_a_restart():
+    desk = Desk(ice={"signs": ["weather"]})
+    first, second = Controller(desk.setup), Controller(desk.setup)
+    desk.book = first.rules
+    assert desk.blow(3000, dt=60, temperature=-2, humidity=99) == FREE
+    second.restore_latches(first.latches())
+    desk.book = second.rules
+    assert desk.blow(600, dt=60, temperature=-2, humidity=99) == STOP

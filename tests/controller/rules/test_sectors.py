@@ -12,7 +12,7 @@ from controller.averages import Window
 from controller.rules.rule import FREE, STOP
 from firmware_config.units import RPM
 from tests.rules import RIDGE, Desk, sector
-from tests.support import SLOW_TICKS, STEADY, run
+from tests.support import SLOW_TICKS, STEADY, play, run, simulation
 
 
 @pytest.mark.parametrize(("wind", "bearing", "kw"), [(17, 359, 0), (17, 60, 1500), (13, 359, 1500)])
@@ -159,3 +159,23 @@ def test_a_restart_cuts_no_dwell_short():
     desk.blow(60, 17)
     desk.restart()
     assert [desk.blow(1, 10), desk.blow(500, 10), desk.blow(101, 10)] == [STOP, STOP, FREE]
+
+
+def test_a_sensor_that_is_late_at_the_start_stops_nothing():
+    desk = Desk(**sector(input=1))
+    assert [desk.blow(5), desk.blow(60, input1=0)] == [FREE, FREE]
+
+
+def test_a_reload_shortens_a_dwell():
+    desk = Desk(**sector(wind_above_mps=5, dwell_s=3600))
+    assert desk.blow(60) == STOP
+    desk.reload(**sector(wind_above_mps=25, dwell_s=0))
+    assert desk.blow(1) == FREE
+
+
+@pytest.mark.parametrize("keys", [{"power_kw": 300}, {"pitch_deg": 10}])
+def test_the_anemometer_stays_true_behind_a_rotor_that_is_held_back(keys):
+    action = "cap_power" if "power_kw" in keys else "least_pitch"
+    site = sector(wind_above_mps=1, average_s=1, action=action, **keys) | SLOW_TICKS
+    play(sim := simulation(site=site, wind=8, start="running", duration_s=130, **STEADY))
+    assert sim.controller.weather.memory.mean == pytest.approx(8, abs=0.2)

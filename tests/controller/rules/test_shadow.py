@@ -119,3 +119,15 @@ def test_cloud_counts_nothing_a_dead_light_sensor_counts_all_and_a_day_begins_af
     assert desk.book.tally.memory.today["mill"] >= 440
     desk.time += 86_400 - 600
     assert desk.blow(180, light=50_000) == FREE
+
+
+def test_only_the_years_turn_clears_its_count():
+    def site(begins):
+        return {"dwellings": [MILL], "shadow": {"year_begins": begins, "light_sensor": False}}
+
+    desk = Desk("2026-03-14T16:30Z", **site("1 September"))
+    for begins, seconds in (("1 September", 60), ("1 January", 120), ("16 March", 60)):
+        desk.reload(**site(begins))
+        desk.blow(60)
+        desk.time += 86_400
+        assert desk.book.tally.memory.this_year == {"mill": seconds}

@@ -109,6 +109,13 @@ def test_sunset_to_a_time_that_has_passed_is_nothing():
     )
 
 
+@pytest.mark.parametrize(("ends", "hours"), [("00:00", 18.4), ("24:00", 18.4), ("01:00", 19.4)])
+def test_from_sunrise_to_a_time_that_is_never_after_it_goes_on_into_the_night(ends, hours):
+    desk = Desk("2026-06-20T01:00Z", **sector(from_time="sunrise", to_time=ends))
+    ((start, end),) = spells(desk, 24)
+    assert (end - start) / 3600 == pytest.approx(hours, abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("start", "change", "curb"),
     [
