@@ -1,11 +1,8 @@
-"""What `windhil rules cost` foresees, against the closed loop in the same wind.
+"""What `windhil rules cost` foresees and `log report` finds, against the closed loop.
 
-    python -m benchmarks.curtailment ../shared/data [DAYS]
+    python -m benchmarks.curtailment ../shared/data [days] [turbulence] [vane]
 
-The days are drawn by a fixed seed from the SCADA file's whole days. Each is simulated with no
-rule, and with each rule alone. Those winds are smooth, so a generated turbulent one is also
-tried: logged, and then costed from its own ten-minute records. Last, a vane is set 8° askew, and
-the report is asked for its error. It all takes about half an hour on two cores.
+It all takes about 40 minutes on two cores.
 """
 
 import json
@@ -28,6 +25,7 @@ from windhil.planning.climate import from_log
 from windhil.planning.cost import cost_of
 
 DAY_S = 86_400
+LOG = Path("run/log/records.db")
 HOME = {"name": "farm", "distance_m": 380, "bearing_deg": 20}
 SECTOR = {"name": "sector", "from_deg": 150, "to_deg": 220, "wind_above_mps": 7, "action": "stop"}
 RULES = {
@@ -60,65 +58,78 @@ def foreseen_kwh(climate, start, rule):
     return 1000 * cost_of(setup_of(rule), part)["together"]["lost_mwh"]
 
 
-def recorded(job):
-    """The energy of a run in generated turbulence; its log is left in the folder."""
-    folder, rule, seconds, bench = job
-    site = {"location": {"zone": "Europe/Paris"}, "control": {"rate_hz": 20}} | RULES[rule]
-    site |= {"log": {"black_box_mb": 0}, "bench": {"start": "running", "model": "reduced"} | bench}
-    folder.mkdir()
-    (folder / "site.toml").write_text(tomlkit.dumps(site))
-    return windhil("sim", folder, "--duration", seconds, "--record", "--out", folder / "run")
-
-
 def windhil(*arguments):
     command = [sys.executable, "-m", "windhil", *map(str, arguments), "--json"]
     return json.loads(subprocess.check_output(command))
 
 
-def in_turbulence(pool, folder):
-    """The mean wind lies on the sector's two edges, which is the hardest case."""
-    edge = {"wind": 7, "wind_dir_deg": 215, "wander_deg": 15}
-    jobs = [(folder / rule, rule, DAY_S / 2, edge) for rule in ("none", "sector")]
-    crooked = {"kind": "sensor_offset", "signal": "vane_deg", "size": 8, "start_s": 0}
-    jobs += [
-        (folder / f"vane{n}", "none", 2 * DAY_S, {"wind": 7, "seed": n, "events": [crooked]})
-        for n in (1, 2)
-    ]
-    free, curtailed, *_ = (each["energy_kwh"] for each in pool.map(recorded, jobs))
-    log = Path("run/log/records.db")
-    foreseen = windhil("rules", "cost", folder / "sector", "--wind", folder / "none" / log)
-    kwh = 1000 * foreseen["together"]["lost_mwh"]
-    print(f"in turbulence: {kwh:.0f} kWh foreseen, {free - curtailed:.0f} lost")
-    for name in ("sector", "vane1", "vane2"):
-        told = windhil(
-            "log", "report", "--db", folder / name / log, "--out", folder / name / "page"
-        )
-        (report,) = told["sources"].values()
-        section = report["curtailment" if name == "sector" else "misalignment"]
-        print(name, "in the report:", {k: v for k, v in section.items() if not isinstance(v, list)})
+def half_a_day(job):
+    """Its energy and its report. The log is left in the folder."""
+    folder, rules, bench = job
+    site = {"location": {"zone": "UTC"}, "control": {"rate_hz": 20}, "log": {"black_box_mb": 0}}
+    site |= rules | {"bench": {"start": "running", "model": "reduced"} | bench}
+    folder.mkdir()
+    (folder / "site.toml").write_text(tomlkit.dumps(site))
+    summary = windhil("sim", folder, "--duration", DAY_S / 2, "--record", "--out", folder / "run")
+    told = windhil("log", "report", "--db", folder / LOG, "--out", folder / "page")
+    return summary["energy_kwh"], next(iter(told["sources"].values()))
 
 
-def main(data, count="4"):
-    file = str(Path(data, "field/scada_lhb_R80711_2014q1.csv").absolute())
+def days(pool, file, _):
+    """Four whole days of the SCADA file, drawn by a fixed seed, with no rule and with each."""
     for example in ("exercise-sectors", "permits"):
         began = time.perf_counter()
         windhil("rules", "cost", f"examples/{example}.toml", "--wind", file)
         print(f"{example}.toml over the whole file: {time.perf_counter() - began:.1f} s")
     climate = from_log(Path(file), None, None)
-    days, records = np.unique(climate.utc // DAY_S * DAY_S, return_counts=True)
-    days = np.sort(np.random.default_rng(1).choice(days[records == 144], int(count), replace=False))
-    with ProcessPoolExecutor() as pool:
-        jobs = [(file, day, rule) for day in days for rule in RULES]
-        energy = np.reshape(list(pool.map(simulated_kwh, jobs)), (len(days), -1))
+    starts, records = np.unique(climate.utc // DAY_S * DAY_S, return_counts=True)
+    starts = np.sort(np.random.default_rng(1).choice(starts[records == 144], 4, replace=False))
+    jobs = [(file, start, rule) for start in starts for rule in RULES]
+    energy = np.reshape(list(pool.map(simulated_kwh, jobs)), (len(starts), -1))
     for place, rule in list(enumerate(RULES))[1:]:
         lost = energy[:, 0] - energy[:, place]
-        foreseen = np.array([foreseen_kwh(climate, day, rule) for day in days])
-        for day, one, other in zip(days, foreseen, lost, strict=True):
-            date = datetime.fromtimestamp(day, UTC).date()
+        foreseen = np.array([foreseen_kwh(climate, start, rule) for start in starts])
+        for start, one, other in zip(starts, foreseen, lost, strict=True):
+            date = datetime.fromtimestamp(start, UTC).date()
             print(f"{rule} {date}: {one:.0f} kWh foreseen, {other:.0f} lost")
         print(f"{rule}, all days: the forecast is off by {foreseen.sum() / lost.sum() - 1:+.1%}")
+
+
+def turbulence(pool, _, folder):
+    """A generated wind whose mean lies on the sector's two edges, costed from its own records."""
+    edge = {"wind": 7, "wind_dir_deg": 215, "wander_deg": 15}
+    jobs = [(folder / rule, RULES[rule], edge) for rule in ("none", "sector")]
+    (free, _), (curtailed, report) = pool.map(half_a_day, jobs)
+    foreseen = windhil("rules", "cost", folder / "sector", "--wind", folder / "none" / LOG)
+    print(f"in turbulence {free - curtailed:.0f} kWh were lost")
+    print("foreseen:", foreseen["together"], "reported:", report["curtailment"]["rules"])
+
+
+def vane(pool, file, folder):
+    """One that is 8° askew: in turbulence with steering, and in the SCADA wind without."""
+    crooked = {"kind": "sensor_offset", "signal": "vane_deg", "start_s": 0}
+    steering = [
+        {"name": a, "from_time": a, "to_time": b, "action": "steer", "yaw_offset_deg": offset}
+        for a, b, offset in (("0:00", "6:00", 10), ("6:00", "12:00", -10))
+    ]
+    jobs = [
+        (folder / f"{name} {size}", rules, wind | {"events": [crooked | {"size": size}]})
+        for name, rules, wind in (
+            ("steered", {"sectors": steering}, {"wind": 7, "seed": 2}),
+            ("plain", {}, {"wind": file, "wind_start": "2014-01-10T00:00Z"}),
+        )
+        for size in (8, -8)
+    ]
+    for (place, *_), (_, report) in zip(jobs, pool.map(half_a_day, jobs), strict=True):
+        print(place.name, {k: v for k, v in report["misalignment"].items() if k != "bins"})
+
+
+def main(data, *wanted):
+    file = str(Path(data, "field/scada_lhb_R80711_2014q1.csv").absolute())
     with ProcessPoolExecutor() as pool, TemporaryDirectory() as folder:
-        in_turbulence(pool, Path(folder))
+        for part in (days, turbulence, vane):
+            if part.__name__ in wanted or not wanted:
+                part(pool, file, Path(folder))
 
 
 if __name__ == "__main__":

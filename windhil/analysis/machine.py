@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from controller.blocks import interpolate
 from drivers.logs.model import Facts
 from firmware_config.errors import InputError
 from firmware_config.schema import locate
+from firmware_config.setup import Setup
 from firmware_config.turbine import Turbine, load_turbine
 
 
@@ -21,6 +23,17 @@ def facts_of(turbine: Turbine) -> Facts:
         "curve_mps": list(curve.wind_mps),
         "curve_kw": list(curve.power_kw),
     }
+
+
+def wake_facts(setup: Setup) -> Facts:
+    """What the controller takes the rotor to do to its sensors, at each wind of the curve."""
+    curve, yaw = setup.turbine.gains.power_curve, setup.site.yaw
+    if not (setup.site.wind.behind_rotor and (readings := curve.anemometer_mps)):
+        return {}
+    turns = curve.vane_offset_deg or [0.0] * len(readings)
+    if yaw.offset_wind_mps and yaw.offset_deg:
+        turns = [interpolate(each, yaw.offset_wind_mps, yaw.offset_deg) for each in readings]
+    return {"curve_anemometer_mps": list(readings), "curve_swirl_deg": list(turns)}
 
 
 def named_facts(name: str | None) -> Facts:

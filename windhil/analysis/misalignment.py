@@ -2,6 +2,8 @@
 
 Below rated, power is taken as f(wind) times cos(vane - offset) to some exponent. A turbine that
 yaws well shows only a little of that curve, and then the exponent rests on what is usual.
+Behind a rotor, an anemometer answers to yaw as much as the power does. Where the log says what the
+rotor does to its sensors, that is taken out first.
 """
 
 from math import cos, radians
@@ -18,8 +20,9 @@ from windhil.analysis.stops import power_of, rated_power
 
 USUAL_EXPONENT, EXPONENT_DOUBT = 2.5, 0.5  # measured ones lie from about 2 to 3
 POWER_RANGE_PU = (0.1, 0.7)
-WIDEST_DEG, LEAST_SPREAD_DEG, BIN_DEG = 25.0, 1.0, 2.0
-LEAST_RECORDS, LEAST_IN_BIN = 100, 5
+WIDEST_DEG, LEAST_SPREAD_DEG, BIN_DEG = 25.0, 1.5, 2.0
+ROUNDS, WIDEST_OFFSET_DEG = 4, 45.0
+LEAST_RECORDS, LEAST_IN_BIN = 50, 5
 OUTLYING = 4.0  # robust standard deviations
 LEAST_WORTH_DEG, MOST_BELIEVED_DEG, MOST_DOUBT_DEG = 2.0, 15.0, 5.0
 LIKE_A_ROTOR = (1.5, 4.0)  # exponents
@@ -43,6 +46,26 @@ def _usable(records: Records) -> tuple[pd.DataFrame, str]:
     if table.vane.std() < LEAST_SPREAD_DEG:
         raise LackingError("The vane's readings are too alike; steer a few degrees to each side.")
     return table, str(vane.name)
+
+
+def _in_free_wind(table: pd.DataFrame, facts: Facts, offset: float) -> pd.DataFrame:
+    """The wind and the yaw error, if the vane is out by `offset`.
+
+    The controller corrects speed and angle apart, which is exact only in line with the wind.
+    The rotor adds a vector, which shrinks with its power.
+    """
+    if "curve_swirl_deg" not in facts:
+        return table.assign(vane=table.vane - offset)
+    speed, angle = table.speed.to_numpy(), np.radians(table.vane.to_numpy() - offset)
+    reading, swirl = (
+        np.interp(speed, facts["curve_mps"], facts[key])
+        for key in ("curve_anemometer_mps", "curve_swirl_deg")
+    )
+    in_line = reading * np.exp(1j * np.radians(swirl))
+    free = speed * np.exp(1j * angle)
+    for _ in range(ROUNDS):
+        free = in_line * np.exp(1j * angle) + (speed - in_line) * np.cos(np.angle(free)) ** 3
+    return table.assign(speed=abs(free), vane=np.degrees(np.angle(free)))
 
 
 class _Fit:
@@ -88,15 +111,18 @@ def _objection(offset: float, exponent: float, doubt: float) -> str | None:
 
 def misalignment(records: Records) -> Facts:
     table, channel = _usable(records)
-    fit = _Fit(table)
+    fit = _Fit(_in_free_wind(table, records.facts, 0.0))
     misses = fit.misses(fit.offset, fit.exponent)
     off = np.abs(misses - np.median(misses))
-    fit = _Fit(table[off <= max(OUTLYING * 1.4826 * np.median(off), LEAST_NOISE)])
-    offset, doubt, usual = fit.offset, fit.uncertainty(), float(np.median(fit.vane))
+    table, offset = table[off <= max(OUTLYING * 1.4826 * np.median(off), LEAST_NOISE)], 0.0
+    for _ in range(ROUNDS):
+        fit = _Fit(_in_free_wind(table, records.facts, offset))
+        offset = float(np.clip(offset + fit.offset, -WIDEST_OFFSET_DEG, WIDEST_OFFSET_DEG))
+    doubt, usual = fit.uncertainty(), float(np.median(fit.vane))
     objection = _objection(offset, fit.exponent, doubt)
-    shares = np.exp(fit.misses(offset, fit.exponent))
-    shares *= np.cos(np.radians(fit.vane - offset)) ** fit.exponent
-    points = pd.DataFrame({"vane": fit.vane, "share": shares})
+    shares = np.exp(fit.misses(fit.offset, fit.exponent))
+    shares *= np.cos(np.radians(fit.vane - fit.offset)) ** fit.exponent
+    points = pd.DataFrame({"vane": table.vane.to_numpy(), "share": shares})
     groups = (some for _, some in points.groupby(points.vane // BIN_DEG))
     return {
         "channel": channel,
@@ -105,9 +131,7 @@ def misalignment(records: Records) -> Facts:
         "uncertainty_deg": doubt,
         "exponent": fit.exponent,
         "proposed_deg": None if objection else offset,
-        "gain_pct": None
-        if objection
-        else 100 * (cos(radians(offset - usual)) ** -fit.exponent - 1),
+        "gain_pct": None if objection else 100 * (cos(radians(usual)) ** -fit.exponent - 1),
         "objection": objection,
         "bins": [
             {"vane_deg": s.vane.mean(), "power_pu": s.share.mean(), "error_pu": s.share.sem()}

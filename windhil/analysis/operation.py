@@ -7,7 +7,7 @@ import numpy as np
 from drivers.logs.model import SECOND, Facts, iso
 from windhil.analysis.curtailments import Spell, accounts_of
 from windhil.analysis.formulas import Array
-from windhil.analysis.performance import possible_power
+from windhil.analysis.performance import normalised, possible_power
 from windhil.analysis.records import LackingError, Records
 from windhil.analysis.stops import (
     CURTAILED,
@@ -21,11 +21,24 @@ from windhil.analysis.stops import (
 )
 
 MOST_STOPS = 20
+FADES_OVER_MPS = 4.0
+
+
+def _could_give(records: Records, report: Facts) -> Array:
+    """In winds where it was seen to run normally, the curve is scaled to what it gave then."""
+    possible = np.nan_to_num(possible_power(records, report)).clip(min=0)
+    if bins := [b for b in report["power_curve"].get("bins", ()) if b.get("expected_kw", 0) > 0]:
+        winds, shares = zip(
+            *((b["wind_mps"], b["power_kw"] / b["expected_kw"]) for b in bins), strict=True
+        )
+        edges = [winds[0] - FADES_OVER_MPS, *winds, winds[-1] + FADES_OVER_MPS]
+        possible *= np.nan_to_num(np.interp(normalised(records), edges, [1, *shares, 1])).clip(0, 2)
+    return possible
 
 
 def operation(records: Records, report: Facts) -> Facts:
     power, rated, seconds = power_of(records), rated_power(records), logged_seconds(records)
-    possible = np.nan_to_num(possible_power(records, report)).clip(min=0)
+    possible = _could_give(records, report)
     in_limits = (records.speed.between(*working_winds(records)) & power.notna()).to_numpy()
     stops, causes, times = [], defaultdict[str, Array](lambda: np.zeros(3)), records.times
     down_s = lost_kwh = 0.0
@@ -60,7 +73,7 @@ def curtailment(records: Records, report: Facts) -> Facts:
     if not records.rulings:
         raise LackingError("It needs the events of a windhil controller that has rules.")
     power, seconds, times = power_of(records), logged_seconds(records), records.times
-    possible = np.nan_to_num(possible_power(records, report)).clip(min=0)
+    possible = _could_give(records, report)
     stops, spells = accounts_of(records)
 
     def touched(span: Stop) -> tuple[slice, Array]:
@@ -77,6 +90,10 @@ def curtailment(records: Records, report: Facts) -> Facts:
     def row_of(spell: Spell) -> Facts:
         rows, within = touched(spell.span)
         rate = possible[rows] if spell.halts else lacking[rows].clip(0) / limited[rows].clip(1e-9)
+        if spell.only_steers:  # out of the wind's line, the anemometer is no guide
+            given = np.nan_to_num(power.to_numpy()[rows]).clip(0)
+            in_line = given / np.cos(np.radians(spell.detail.get("yaw_offset_deg", 0))) ** 3
+            rate = (np.minimum(in_line, rated_power(records)) - given).clip(0)
         return {
             "start_utc": iso(spell.span.start // SECOND * SECOND),
             "end_utc": iso(spell.span.end // SECOND * SECOND),

@@ -11,7 +11,7 @@ from controller.events import Event
 from drivers.logs.model import SECOND, iso, moment
 from firmware_config.errors import InputError
 from firmware_config.setup import Setup
-from windhil.analysis.machine import facts_of
+from windhil.analysis.machine import facts_of, wake_facts
 from windhil.logger.batch import Batch
 from windhil.logger.intervals import Interval, Intervals
 from windhil.logger.messages import setup_text
@@ -32,7 +32,7 @@ class Keeper:
         self, setup: Setup, folder: Path, tell: Callable[[Event], object], *, live: bool
     ) -> None:
         self._site, self._path, self._tell, self._live = setup.site, folder / FILE, tell, live
-        self._facts = {} if setup.logs_only else facts_of(setup.turbine)
+        self._facts = {} if setup.logs_only else facts_of(setup.turbine) | wake_facts(setup)
         self._quantities = Quantities(setup)
         self._names = [channel.name for channel in self._quantities.channels]
         lengths, period = setup.site.log.intervals_s, 1 / setup.site.control.rate_hz

@@ -12,14 +12,15 @@ from drivers.logs.database import opened
 from firmware_config.setup import site_defaults
 from tests.logs import imported
 from tests.rules import WEATHER
-from tests.support import SLOW_TICKS, STEADY, cli
+from tests.support import SLOW_TICKS, STEADY, cli, play, simulation
+from windhil.analysis.machine import facts_of, wake_facts
 from windhil.analysis.page import write_report
 from windhil.analysis.report import Choices, make_report
 
 
-def report_of(database):
+def report_of(database, **facts):
     with opened(database) as db:
-        report, flagged = make_report(db, Choices())
+        report, flagged = make_report(db, Choices(facts=facts))
     return report, flagged, next(iter(report["sources"].values()))
 
 
@@ -85,6 +86,26 @@ def test_a_vane_error_is_found_within_2_degrees_and_none_is_invented(tmp_path, e
     found = scada(tmp_path, error, exponent, spread=4)
     assert abs(found["offset_deg"] - error) < min(2, found["uncertainty_deg"])
     assert (found["proposed_deg"] is None) == (error == 0)
+
+
+def test_it_is_found_from_sensors_behind_the_plants_own_rotor(tmp_path):
+    """There the anemometer's reading changes with yaw as much as the power does."""
+    rows, site = [], SLOW_TICKS | {"yaw": {"calm_below_mps": 99}}
+    for wind, turn in ((6, -16), (7, -12), (6, -4), (7, 0), (6, -8), (7, -8), (6, 2), (7, -18)):
+        events = [{"kind": "sensor_offset", "signal": "vane_deg", "size": 8, "start_s": 0}]
+        events += [{"kind": "wind_step", "turn_deg": turn, "start_s": 0}]
+        bench = {"wind": wind, "start": "running", "model": "reduced", "ideal": True} | STEADY
+        play(sim := simulation(site=site, duration_s=60, events=events, **bench))
+        seen = sim.controller.measured
+        rows.append((seen.wind_speed, np.degrees(seen.vane), seen.power / 1000))
+    frame = pd.DataFrame(rows * 10, columns=["wind_mps", "vane_deg", "power_kw"])
+    gust = np.random.default_rng(1).uniform(0.9, 1.1, len(frame))
+    frame = frame.assign(wind_mps=frame.wind_mps * gust, power_kw=frame.power_kw * gust**3)
+    frame.index = pd.date_range("2020-01-01", periods=len(frame), freq="10min", name="Time")
+    imported(tmp_path, frame.to_csv(), column=("vane_deg=vane",))
+    facts = facts_of(sim.plant.setup.turbine) | wake_facts(sim.plant.setup)
+    found = report_of(tmp_path / "log.db", **facts)[2]["misalignment"]
+    assert found["proposed_deg"] == pytest.approx(8, abs=2)
 
 
 def test_a_vane_that_hardly_varies_tells_nothing(tmp_path):
