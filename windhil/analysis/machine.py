@@ -33,7 +33,7 @@ def wake_facts(setup: Setup) -> Facts:
     turns = curve.vane_offset_deg or [0.0] * len(readings)
     if yaw.offset_wind_mps and yaw.offset_deg:
         turns = [interpolate(each, yaw.offset_wind_mps, yaw.offset_deg) for each in readings]
-    return {"curve_anemometer_mps": list(readings), "curve_swirl_deg": list(turns)}
+    return {"wake": {"wind_mps": curve.wind_mps, "anemometer_mps": readings, "swirl_deg": turns}}
 
 
 def named_facts(name: str | None) -> Facts:

@@ -54,12 +54,11 @@ def _in_free_wind(table: pd.DataFrame, facts: Facts, offset: float) -> pd.DataFr
     The controller corrects speed and angle apart, which is exact only in line with the wind.
     The rotor adds a vector, which shrinks with its power.
     """
-    if "curve_swirl_deg" not in facts:
+    if not (wake := facts.get("wake")):
         return table.assign(vane=table.vane - offset)
     speed, angle = table.speed.to_numpy(), np.radians(table.vane.to_numpy() - offset)
     reading, swirl = (
-        np.interp(speed, facts["curve_mps"], facts[key])
-        for key in ("curve_anemometer_mps", "curve_swirl_deg")
+        np.interp(speed, wake["wind_mps"], wake[key]) for key in ("anemometer_mps", "swirl_deg")
     )
     in_line = reading * np.exp(1j * np.radians(swirl))
     free = speed * np.exp(1j * angle)
