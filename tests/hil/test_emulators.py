@@ -24,6 +24,8 @@ EXPECTED = {
     "converter": [("3", 17, 1), ("3", 24, 250), ("3:float -B", 6, 0)],
     "pitch-drive": [("3", 0, 9000)],
     "yaw-drive": [("3", 0, 25000)],
+    "yaw-motor": [("3", 0, 25000)],
+    "weather-station": [("3:float -B", 0, 25), ("3:float -B", 8, 50_000), ("3", 10, 0)],
     "eastron-sdm630": [("3:float -B", 0, 400), ("3:float -B", 0x46, 50)],
     "relay-contact": [("3", 0, 1)],
     "campbell-logger": [("4:float", 0, 14), ("4:float", 2, 20), ("4:float", 4, 25)],

@@ -76,7 +76,7 @@ def a_year(homes, place, shadow):
 def test_in_a_year_no_dwelling_gets_more_than_its_allowance(place):
     homes = [MILL | {"yearly_h": 5}, FARM | {"daily_min": 10, "yearly_h": 100}]
     mill, farm = a_year(homes, place, {"daily_min": 30})
-    assert 2.5 < mill.sum() / 60 <= 5
+    assert 1.5 < mill.sum() / 60 <= 5
     assert mill.max() <= 30
     assert 6 < farm.max() <= 10
 

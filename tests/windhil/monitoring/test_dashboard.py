@@ -190,7 +190,12 @@ def test_other_origins_other_names_and_strangers_are_refused(start, mosquitto):
     process, port = dashboard(start, broker := mosquitto(), "--name", "wind.example")
     stop, ours = json.dumps({"id": "wt01", "command": "stop"}), f"http://127.0.0.1:{port}"
     with Peer(broker) as peer:
-        peer.publish("status", {"online": True})
+
+        def is_known():  # the dashboard may not have subscribed yet
+            peer.publish("status", {"online": True})
+            return fetch(port, "/api/turbine?id=wt01")[0] == 200
+
+        wait_for(is_known)
         assert [
             fetch(port, "/", Host="wind.example")[0],
             fetch(port, "/api/fleet", Host=f"evil.example:{port}")[0],
