@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from controller import latching
 from controller.alarms import Alarms
 from controller.blocks import clamp
 from controller.cable import Cable
@@ -196,39 +197,10 @@ class Controller:
         return events
 
     def latches(self) -> Latches:
-        """The part of the state that must outlast a restart."""
-        dispatch = self.dispatch.memory
-        return Latches(
-            **self.alarms.latches(),
-            operator_stop=self.situation.memory.operator_stop,
-            operator_cap_kw=dispatch.operator_cap_kw,
-            operator_reactive_kvar=self.reactive.memory.operator_kvar,
-            connected_s_ago=[dispatch.clock - time for time in dispatch.connected_at],
-            rules=self.rules.names,
-            shadow=self.rules.tally.kept(),
-            icing_s=self.rules.icing_s,
-            cable=self.cable.kept(self.yaw.memory.unwinding),
-        )
-
-    def milestones(self) -> object:
-        """The latches must be kept anew at each event, and when this changes."""
-        return self.cable.memory.milestone, self.rules.tally.kept(), self.rules.icing_s
+        return latching.latches_of(self)
 
     def restore_latches(self, latches: Latches) -> None:
-        self.alarms.restore_latches(latches.latched, latches.raised_s_ago)
-        self.situation.memory.operator_stop = latches.operator_stop
-        dispatch = self.dispatch.memory
-        dispatch.operator_cap_kw = latches.operator_cap_kw
-        self.reactive.memory.operator_kvar = latches.operator_reactive_kvar
-        dispatch.connected_at = [dispatch.clock - age for age in latches.connected_s_ago]
-        self.rules.memory.resumed = list(dict.fromkeys(latches.rules))
-        if self.rules.ice:
-            self.rules.ice.memory.icing_for = latches.icing_s
-        if latches.shadow:
-            self.rules.tally.restore(latches.shadow)
-        if latches.cable:
-            self.cable.restore(latches.cable)
-            self.yaw.memory.unwinding = latches.cable.unwinding
+        latching.restore(self, latches)
 
     def save(self) -> dict[str, Any]:
         """The whole state, as plain values that `json` can write."""

@@ -11,6 +11,7 @@ from typing import Any
 from controller.core import Controller
 from controller.events import Command
 from controller.gate import safe_demands
+from controller.latching import milestones_of
 from drivers.trip_records import TripRecords
 from firmware_config.setup import Setup
 from windhil.analysis.machine import facts_of
@@ -66,7 +67,7 @@ class ControlLoop(Station):
 
     def watch_faults(self) -> None:
         super().watch_faults()
-        if (reached := self.controller.milestones()) != self._milestones:
+        if (reached := milestones_of(self.controller)) != self._milestones:
             self._milestones = reached
             self._store.keep(self.controller.latches())
         failed = bool(self.logger and self.logger.faults())
