@@ -2,6 +2,7 @@
 
 import errno
 import socket
+from collections import deque
 from contextlib import suppress
 from ipaddress import ip_address
 from random import SystemRandom
@@ -11,6 +12,7 @@ from firmware_config.errors import InputError
 # Below the range that the system hands to outgoing connections, which could take a port of
 # ours between its choosing and its opening.
 SPARE_PORTS = range(10_000, 32_000)
+_GIVEN = deque[int](maxlen=1000)  # of late; they may not be open yet
 
 
 def is_loopback(host: str) -> bool:
@@ -35,9 +37,11 @@ def check_free(
 
 def free_port(preferred: int | None = None) -> int:
     """The preferred loopback port if it is free, or else another that is."""
-    for port in [*filter(None, [preferred]), *SystemRandom().sample(SPARE_PORTS, 100)]:
+    spare = (port for port in SystemRandom().sample(SPARE_PORTS, 100) if port not in _GIVEN)
+    for port in [*filter(None, [preferred]), *spare]:
         with suppress(OSError):
             _bind("127.0.0.1", port)
+            _GIVEN.append(port)
             return port
     raise InputError("no loopback port is free")
 

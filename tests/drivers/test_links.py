@@ -9,6 +9,7 @@ from pymodbus.client import AsyncModbusTcpClient
 
 from drivers.links import board_for, build_links
 from drivers.pacing import Pacer
+from drivers.ports import free_port
 from firmware_config.setup import load_setup
 from firmware_config.signals import METERED, Demands
 from hil.emulators.rig import Rig
@@ -112,3 +113,7 @@ async def test_link_faults_happen_on_the_wire_and_pass(tmp_path, device, kind, k
         for _ in range(6):
             plant.step()
         await until(lambda: all_heard(board))
+
+
+def test_ports_that_are_chosen_before_any_is_opened_all_differ():
+    assert len({free_port() for _ in range(900)}) == 900
