@@ -1,6 +1,7 @@
 """A place's calendar and its sun, as pure functions of UTC in seconds."""
 
 from datetime import UTC, date, datetime, timedelta
+from difflib import get_close_matches
 from functools import cache, lru_cache
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -9,7 +10,6 @@ from astral import Observer
 from astral.sun import zenith_and_azimuth
 from pydantic import Field, field_validator, model_validator
 
-from firmware_config.errors import suggest
 from firmware_config.schema import Table
 from firmware_config.timetable import (
     DAY_S,
@@ -29,8 +29,9 @@ SOLSTICES = (date(2025, 6, 21), date(2025, 12, 21))
 
 
 @cache
-def _zones() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones() - {"localtime"}}
+def zone_names() -> dict[str, str]:
+    """Each as it is spelled, by its lower case."""
+    return {name.lower(): name for name in available_timezones()}
 
 
 class Location(Table):
@@ -41,11 +42,13 @@ class Location(Table):
     @field_validator("zone")
     @classmethod
     def _named(cls, zone: str | None) -> str | None:
-        if zone is None or zone.lower() in _zones():
-            return zone and _zones()[zone.lower()]
-        cure = suggest(zone, _zones())
-        close = _zones().get(cure.removeprefix("did you mean '").removesuffix("'?"))
-        hint = f"did you mean '{close}'?" if close else "name it like Europe/Paris"
+        if zone is None:
+            return None
+        known = zone_names().keys() - {"localtime"}  # it differs from one machine to the next
+        if zone.lower() in known:
+            return zone_names()[zone.lower()]
+        close = get_close_matches(zone.lower(), sorted(known), n=1)
+        hint = f"did you mean '{zone_names()[close[0]]}'?" if close else "name it like Europe/Paris"
         raise ValueError(f"unknown time zone '{zone:.60}'; {hint}")
 
     @model_validator(mode="after")

@@ -29,15 +29,11 @@ def speed_for(level: float, diameter: float) -> float:
 def absorption(rated_power: float) -> float:
     """For each metre. Larger rotors make deeper sounds, which carry further."""
     megawatts = rated_power / KILO**2
-    return (
-        0.005
-        if megawatts < 0.5
-        else 0.004
-        if megawatts <= 1
-        else 0.003
-        if megawatts <= 2
-        else 0.002
-    )
+    if megawatts < 0.5:
+        return 0.005
+    if megawatts <= 1:
+        return 0.004
+    return 0.003 if megawatts <= 2 else 0.002
 
 
 def attenuation(distance: float, absorbed: float) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from controller.rules.means import Means
 from controller.rules.rule import FREE, STOP, Curb, Moment, Rule
-from controller.rules.shading import Sightline, towards
+from controller.rules.shading import Sightline, Vector, towards
 from firmware_config.almanac import SUN_RATE, Almanac, year_of
 from firmware_config.latches import ShadowSpent
 from firmware_config.permits import Shadow
@@ -45,6 +45,12 @@ def homes_in_reach(shadow: Shadow, setup: Setup) -> list[Home]:
         for each in setup.site.dwellings
         if each.distance_m <= shadow.reach_diameters * 2 * rotor.radius_m
     ]
+
+
+def gaps_of(homes: list[Home], sun: Vector, too_low: float) -> tuple[list[float], float]:
+    """How far the sun must move to shade each, and for how long it can surely shade none."""
+    gaps = [max(home.sightline.clearance(sun), too_low) for home in homes]
+    return gaps, (min(gaps, default=inf) - REFRACTION) / SUN_RATE
 
 
 @dataclass(slots=True)
@@ -118,8 +124,8 @@ class ShadowRule(Rule):
             return FREE
         bearing, elevation = self._almanac.sun(utc)
         sun, soon, verdict = towards(bearing, elevation), SUN_RATE * ahead, FREE
-        gaps = [max(h.sightline.clearance(sun), self._lowest - elevation) for h in self._homes]
-        self._clear = utc, utc + (min(gaps, default=inf) - REFRACTION) / SUN_RATE
+        gaps, clear_for = gaps_of(self._homes, sun, self._lowest - elevation)
+        self._clear = utc, utc + clear_for
         for home in (home for home, gap in zip(self._homes, gaps, strict=True) if gap <= soon):
             self._tally.turn_to(self._almanac.local(utc).toordinal(), self._new_year)
             flickers = sunny and now.turning and elevation >= self._lowest - SUN_RATE * dt

@@ -3,7 +3,7 @@
 from array import array
 from datetime import date, datetime, timedelta
 from itertools import pairwise
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from drivers.logs import dates
 from drivers.logs.answers import Dialogue
 from drivers.logs.dates import Stamp
 from drivers.logs.model import DAY, EPOCH, SECOND, Times, moment
+from firmware_config.almanac import zone_names
 from firmware_config.errors import InputError
 
 MOST_ROWS = 20_000_000
@@ -163,7 +164,7 @@ def read_utc(text: str, option: str) -> int:
 
 
 def zone_named(name: str) -> ZoneInfo:
-    known = {each.lower(): each for each in available_timezones()}
+    known = zone_names()
     if name.lower() not in known:
         raise InputError(f"--zone: '{name:.40}' is no time zone; write it {ZONE_FORM}")
     return ZoneInfo(known[name.lower()])

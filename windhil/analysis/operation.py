@@ -36,6 +36,12 @@ def _could_give(records: Records, report: Facts) -> Array:
     return possible
 
 
+def _touched(records: Records, times: Array, seconds: Array, span: Stop) -> tuple[slice, Array]:
+    """The records that it touches, and its logged seconds in each."""
+    rows, within = overlap(times, records.step_s, span)
+    return rows, np.minimum(within, seconds[rows])
+
+
 def operation(records: Records, report: Facts) -> Facts:
     power, rated, seconds = power_of(records), rated_power(records), logged_seconds(records)
     possible = _could_give(records, report)
@@ -43,8 +49,7 @@ def operation(records: Records, report: Facts) -> Facts:
     stops, causes, times = [], defaultdict[str, Array](lambda: np.zeros(3)), records.times
     down_s = lost_kwh = 0.0
     for stop in accounts_of(records)[0]:
-        rows, within = overlap(times, records.step_s, stop)
-        within = np.minimum(within, seconds[rows])
+        rows, within = _touched(records, times, seconds, stop)
         lost, hours = float(within @ possible[rows]) / 3600, within.sum() / 3600
         stops.append(
             {"start_utc": iso(stop.start), "hours": hours, "cause": stop.cause, "lost_kwh": lost}
@@ -76,19 +81,15 @@ def curtailment(records: Records, report: Facts) -> Facts:
     possible = _could_give(records, report)
     stops, spells = accounts_of(records)
 
-    def touched(span: Stop) -> tuple[slice, Array]:
-        rows, within = overlap(times, records.step_s, span)
-        return rows, np.minimum(within, seconds[rows])
-
     # What a record lacks, beyond its stops, is shared among its limits by their time.
     lacking, limited = np.nan_to_num((possible - power.to_numpy()) * seconds), np.zeros(len(times))
     for span, stands in [*((s, True) for s in stops), *((s.span, s.halts) for s in spells)]:
-        rows, within = touched(span)
+        rows, within = _touched(records, times, seconds, span)
         lacking[rows] -= stands * within * possible[rows]
         limited[rows] += (not stands) * within
 
     def row_of(spell: Spell) -> Facts:
-        rows, within = touched(spell.span)
+        rows, within = _touched(records, times, seconds, spell.span)
         rate = possible[rows] if spell.halts else lacking[rows].clip(0) / limited[rows].clip(1e-9)
         if spell.only_steers:  # out of the wind's line, the anemometer is no guide
             given = np.nan_to_num(power.to_numpy()[rows]).clip(0)

@@ -74,10 +74,7 @@ def summary(db: Db, source: OneSource = None, as_json: Json = False) -> None:
 
     with opened(db) as connection:
         result = summarise(connection, source)
-    if as_json:
-        Result.print_once(result)
-    else:
-        print(summary_sheet(result))
+    Result.show(result, summary_sheet, as_json)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,6 +27,15 @@ class Result:
         if not cls.printed:
             print(json.dumps(result))
         cls.printed = True
+
+    @classmethod
+    def show(
+        cls, result: dict[str, Any], sheet: Callable[[dict[str, Any]], str], as_json: bool
+    ) -> None:
+        if as_json:
+            cls.print_once(result)
+        else:
+            print(sheet(result))
 
 
 def progress_bar(*, counting: bool = True) -> "Progress":

@@ -1,9 +1,8 @@
 """`windhil rules`: cost, show and wakes."""
 
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Option
@@ -27,13 +26,6 @@ def _setup(site: Path, turbine: str | None) -> "Setup":
     if reason := setup.tuning_fault:
         raise InputError(reason)
     return setup
-
-
-def _print(result: dict[str, Any], sheet: Callable[[dict[str, Any]], str], json: bool) -> None:
-    if json:
-        Result.print_once(result)
-    else:
-        print(sheet(result))
 
 
 @app.command()
@@ -69,7 +61,7 @@ def cost(
         )
     else:
         climate = climates.from_log(Path(wind or ""), source, wind_channel)
-    _print(cost_of(setup, climate), cost_sheet, json)
+    Result.show(cost_of(setup, climate), cost_sheet, json)
 
 
 @app.command()
@@ -97,7 +89,7 @@ def show(
     minutes = shadow_minutes(setup, shadow) if shadow else None
     if calendar:
         write_file(calendar, calendar_of(setup, minutes or {}, form), replace=force)
-    _print(figures_of(setup, minutes), neighbourhood_sheet, json)
+    Result.show(figures_of(setup, minutes), neighbourhood_sheet, json)
 
 
 @app.command()
@@ -125,4 +117,4 @@ def wakes(
         example = "neighbours = [{ distance_m = 400, bearing_deg = 270 }]"
         raise InputError(f"{site}: it has no neighbours; under [bench], add {example}")
     ambient = turbulence_pct and turbulence_pct / 100
-    _print(proposals(setup, category, ambient, model), wake_sheet, json)
+    Result.show(proposals(setup, category, ambient, model), wake_sheet, json)

@@ -93,9 +93,6 @@ def service(
 
 
 def _report(result: dict[str, Any], sheet: Callable[[dict[str, Any]], str], json: bool) -> None:
-    if json:
-        Result.print_once(result)
-    else:
-        print(sheet(result))
+    Result.show(result, sheet, json)
     if not result["passed"]:
         raise Exit(1)

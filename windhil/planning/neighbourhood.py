@@ -14,9 +14,9 @@ from controller.rules.ice import throw_radius
 from controller.rules.noise import NoiseRule
 from controller.rules.rule import FREE
 from controller.rules.shading import towards
-from controller.rules.shadow import REFRACTION, homes_in_reach
+from controller.rules.shadow import gaps_of, homes_in_reach
 from drivers.logs.model import Facts
-from firmware_config.almanac import SUN_RATE, Almanac
+from firmware_config.almanac import Almanac
 from firmware_config.permits import Shadow
 from firmware_config.setup import Setup
 from firmware_config.timetable import DAY_S
@@ -35,11 +35,11 @@ def shadow_minutes(setup: Setup, shadow: Shadow) -> Minutes:
     while homes and utc < YEAR_2025_S + 365 * DAY_S:
         bearing, elevation = almanac.sun(utc)
         sun, low = towards(bearing, elevation), shadow.least_elevation_deg * DEG - elevation
-        gaps = [max(home.sightline.clearance(sun), low) for home in homes]
+        gaps, clear_for = gaps_of(homes, sun, low)
         for home, gap in zip(homes, gaps, strict=True):
             if gap <= 0 and home.sightline.is_shaded(sun, bearing):
                 found[home.name].append(almanac.local(utc))
-        utc += MINUTE_S * max((min(gaps) - REFRACTION) / SUN_RATE // MINUTE_S, 1)
+        utc += MINUTE_S * max(clear_for // MINUTE_S, 1)
     return found
 
 
