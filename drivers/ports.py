@@ -12,7 +12,8 @@ from firmware_config.errors import InputError
 # Below the range that the system hands to outgoing connections, which could take a port of
 # ours between its choosing and its opening.
 SPARE_PORTS = range(10_000, 32_000)
-_GIVEN = deque[int](maxlen=1000)  # of late; they may not be open yet
+MOST_CLAIMS = 100
+_claims = deque[socket.socket]()
 
 
 def is_loopback(host: str) -> bool:
@@ -37,13 +38,28 @@ def check_free(
 
 def free_port(preferred: int | None = None) -> int:
     """The preferred loopback port if it is free, or else another that is."""
-    spare = (port for port in SystemRandom().sample(SPARE_PORTS, 100) if port not in _GIVEN)
-    for port in [*filter(None, [preferred]), *spare]:
+    for port in [*filter(None, [preferred]), *SystemRandom().sample(SPARE_PORTS, 100)]:
         with suppress(OSError):
             _bind("127.0.0.1", port)
-            _GIVEN.append(port)
+            _claim(port)
             return port
     raise InputError("no loopback port is free")
+
+
+def _claim(port: int) -> None:
+    """Keep any bench from choosing this port before its server has opened it.
+
+    The claim is the UDP port of the same number, which ends with this process.
+    """
+    claim = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        claim.bind(("127.0.0.1", port))
+    except OSError:
+        claim.close()
+        raise
+    _claims.append(claim)
+    if len(_claims) > MOST_CLAIMS:
+        _claims.popleft().close()
 
 
 def _bind(host: str, port: int) -> None:
