@@ -9,11 +9,11 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from firmware_config.files.writing import to_toml
 from firmware_config.setup import load_setup
 from firmware_config.signals import Demands
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, RPM
-from firmware_config.writing import to_toml
 from hil.discon.simulation import simulation_of
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options

@@ -18,9 +18,9 @@ import tomlkit
 import windhil
 from drivers.pacing import Pacer
 from drivers.ports import free_port
+from firmware_config.files.writing import write_file
 from firmware_config.schema import read_toml
 from firmware_config.setup import DEFAULT_SITE
-from firmware_config.writing import write_file
 
 RATE_HZ = 50
 

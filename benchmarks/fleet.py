@@ -20,7 +20,7 @@ from playwright.sync_api import sync_playwright
 
 from drivers.ports import free_port
 from firmware_config.signals import SIGNALS
-from windhil.reports import utc_now
+from windhil.nacelle.reports import utc_now
 
 # When each card takes a new value, how old that value is.
 WATCH = """() => {

@@ -12,9 +12,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from drivers.comtrade.data import layout
-from drivers.metering import ROTATION
-from firmware_config.grid_code import Base
+from drivers.grid.comtrade.data import layout
+from drivers.grid.metering import ROTATION
+from firmware_config.grid.code import Base
 from hil.grid.waveforms import Synthesiser
 
 VOLTS_A_COUNT = 0.02

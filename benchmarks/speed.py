@@ -15,7 +15,7 @@ from pathlib import Path
 from statistics import median
 
 import windhil
-from firmware_config.writing import to_toml
+from firmware_config.files.writing import to_toml
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 

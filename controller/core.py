@@ -9,24 +9,20 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller import latching
-from controller.alarms import Alarms
 from controller.blocks import clamp
-from controller.cable import Cable
-from controller.curtailment import Curtailment
-from controller.dispatch import Dispatch
-from controller.drive import Drive
 from controller.events import Command, Event
-from controller.fixed_speed import ConstantSpeed, Stalling
 from controller.gate import Gate, Wish
-from controller.inputs import InputCheck
+from controller.grid.dispatch import Dispatch
+from controller.grid.reactive import ReactiveLaw
+from controller.grid.relay import Relay
+from controller.laws.drive import Drive
+from controller.laws.fixed_speed import ConstantSpeed, Stalling
+from controller.laws.mirror import feathering_forwards, mirrored
+from controller.laws.variable_speed import VariableSpeed
 from controller.manual import Manual
-from controller.mirror import feathering_forwards, mirrored
-from controller.monitor import Monitor
-from controller.reactive import ReactiveLaw
-from controller.relay import Relay
+from controller.rules.curtailment import Curtailment
 from controller.rules.rule import FREE
 from controller.situation import EMERGENCY, Situation
-from controller.sources import Sources
 from controller.supervisor import (
     AT_REST,
     CONNECTING,
@@ -42,13 +38,17 @@ from controller.supervisor import (
     State,
     Supervisor,
 )
-from controller.trends import TrendWatch
-from controller.variable_speed import VariableSpeed
+from controller.watch.alarms import Alarms
+from controller.watch.inputs import InputCheck
+from controller.watch.monitor import Monitor
+from controller.watch.sources import Sources
+from controller.watch.trends import TrendWatch
 from controller.weather import Weather
-from controller.yaw import Yaw
-from controller.yaw_motor import YawMotor
+from controller.yaw.cable import Cable
+from controller.yaw.motor import YawMotor
+from controller.yaw.tracking import Yaw
 from firmware_config.alarms import Reaction
-from firmware_config.coverage import shortfalls
+from firmware_config.grid.coverage import shortfalls
 from firmware_config.latches import Latches
 from firmware_config.setup import Setup
 from firmware_config.signals import DEMANDS, METERED, Demands, Measurements, Signals

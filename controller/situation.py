@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from math import inf, isnan
 
-from controller.alarms import Alarms
-from controller.dispatch import Dispatch
-from controller.drive import Drive
+from controller.grid.dispatch import Dispatch
+from controller.grid.relay import Relay
+from controller.laws.drive import Drive
 from controller.manual import Manual
-from controller.relay import Relay
 from controller.rules.rule import PARKS
 from controller.supervisor import (
     GENERATING,
@@ -19,8 +18,9 @@ from controller.supervisor import (
     State,
     SupervisorMemory,
 )
+from controller.watch.alarms import Alarms
 from controller.weather import Weather
-from controller.yaw import Yaw
+from controller.yaw.tracking import Yaw
 from firmware_config.alarms import Reaction
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from drivers.board import Board
+from drivers.grid.metering import Block
+from drivers.grid.wave_stream import WaveStream
 from drivers.link import Link
-from drivers.metering import Block
 from drivers.modbus.bus import ModbusBus
 from drivers.sensors.link import SensorLink
-from drivers.wave_stream import WaveStream
 from firmware_config.setup import Setup
 from firmware_config.signals import SURROUNDINGS
 from firmware_config.wiring import Bus, Device

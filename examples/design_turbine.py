@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from firmware_config.files.writing import to_toml
 from firmware_config.schema import overlay, validate
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
-from firmware_config.writing import to_toml
 from hil.tuning.tuning import tune
 from hil.turbines.assumed import assumed_parts
 from hil.turbines.operation import rounded

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from firmware_config.rule_checks import rule_faults
+from firmware_config.rules.checks import rule_faults
 
 if TYPE_CHECKING:
     from firmware_config.setup import Setup

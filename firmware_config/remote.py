@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from firmware_config.errors import InputError
+from firmware_config.files.text import read_text
 from firmware_config.schema import Positive, Table
-from firmware_config.text import read_text
 from firmware_config.wiring import Host, Port
 
 Verb = Literal["start", "stop", "reset", "acknowledge", "power_limit", "reactive_power"]

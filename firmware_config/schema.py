@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from pydantic_core import ErrorDetails
 
 from firmware_config.errors import InputError, suggest
-from firmware_config.text import read_text
+from firmware_config.files.text import read_text
 
 DATA = Path(__file__).parent / "data"
 FORMAT_VERSION = 1

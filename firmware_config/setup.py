@@ -9,13 +9,13 @@ from typing import Any
 
 from firmware_config.contradictions import contradictions
 from firmware_config.errors import InputError
-from firmware_config.grid_code import Base, GridCode, amend, load_code, locate_code
+from firmware_config.files.text import open_bytes
+from firmware_config.grid.code import Base, GridCode, amend, load_code, locate_code
 from firmware_config.remote import FILES
-from firmware_config.rule_checks import lacking_sensors
+from firmware_config.rules.checks import lacking_sensors
 from firmware_config.schema import DATA, MOST_ERRORS, beside, locate, overlay, read_toml, validate
 from firmware_config.signals import OF_LOADS, SECOND_WIND, SIGNALS
 from firmware_config.site import Site
-from firmware_config.text import open_bytes
 from firmware_config.turbine import Turbine, load_turbine
 from firmware_config.units import KILO, RPM
 from firmware_config.wiring import Bus, Device, load_device

@@ -5,17 +5,17 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_config.alarms import Alarm
-from firmware_config.almanac import Location
 from firmware_config.bench import Bench
 from firmware_config.columns import Column, check_columns
 from firmware_config.errors import suggest
-from firmware_config.grid_site import Grid
+from firmware_config.grid.site import Grid
 from firmware_config.laws import Laws
-from firmware_config.permits import Bats, Dwelling, Ice, Noise, Shadow
 from firmware_config.remote import Commands, Mqtt, Scada
+from firmware_config.rules.almanac import Location
+from firmware_config.rules.permits import Bats, Dwelling, Ice, Noise, Shadow
+from firmware_config.rules.sectors import Mode, Name, Sector
+from firmware_config.rules.timetable import both_or_neither
 from firmware_config.schema import Fraction, NotNegative, Positive, Table
-from firmware_config.sectors import Mode, Name, Sector
-from firmware_config.timetable import both_or_neither
 from firmware_config.wiring import Bus, DeviceEntry
 
 Window = Annotated[int, Field(ge=1, le=3600)]

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from controller.core import Controller
 from controller.events import Event
-from drivers.trip_records import TripRecords
+from drivers.grid.trip_records import TripRecords
 from firmware_config.errors import RunError
 from firmware_config.setup import Setup
 from firmware_config.signals import Demands, Measurements

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from math import inf
 
-from drivers.metering import Block
-from drivers.wave_stream import meter_for
+from drivers.grid.metering import Block
+from drivers.grid.wave_stream import meter_for
 from firmware_config.setup import Setup
 from firmware_config.signals import METERED
 from hil.grid.waveforms import Synthesiser

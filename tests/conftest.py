@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from drivers.ports import free_port
-from firmware_config.writing import to_toml
+from firmware_config.files.writing import to_toml
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 from tests.support import PATIENCE_S, Process, accepts, simulation, wait_for

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_config.grid_code import load_code, locate_code
+from firmware_config.grid.code import load_code, locate_code
 from hil.grid.assessment import Assessment
 from hil.grid.recorded import Request
 from hil.grid.sources import open_record

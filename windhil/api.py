@@ -27,8 +27,8 @@ def simulate(
     record: bool = False,
 ) -> dict[str, Any]:
     """Do what `windhil sim` does, and return its summary. Bad input raises `InputError`."""
-    from windhil.job import prepare
-    from windhil.simulated import run_simulated
+    from windhil.bench.job import prepare
+    from windhil.bench.simulated import run_simulated
 
     job = prepare(
         site,

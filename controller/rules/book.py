@@ -10,7 +10,7 @@ from controller.rules.noise import NoiseRule
 from controller.rules.rule import FREE, Curb, Moment, Rule, strictest
 from controller.rules.sector import SectorRule
 from controller.rules.shadow import ShadowRule, Tally
-from firmware_config.almanac import Almanac
+from firmware_config.rules.almanac import Almanac
 from firmware_config.setup import Setup
 
 KEPT_IN_STEPS_S = 120.0

@@ -8,7 +8,7 @@ from controller.blocks import interpolate
 from controller.rules.means import Means
 from controller.rules.rule import FREE, STOP, Curb, Moment, Rule
 from firmware_config.airframe import Rotor
-from firmware_config.permits import Ice
+from firmware_config.rules.permits import Ice
 from firmware_config.signals import SECOND_WIND
 from firmware_config.turbine import Turbine
 from firmware_config.units import KILO

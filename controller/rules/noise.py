@@ -6,8 +6,8 @@ from math import floor, inf, isnan, log, log10, nan, pi
 from controller.blocks import interpolate
 from controller.rules.means import Means
 from controller.rules.rule import FREE, IDLE, Curb, Moment, Rule, Schedule, strictest
-from firmware_config.almanac import Almanac
-from firmware_config.permits import Dwelling, Noise
+from firmware_config.rules.almanac import Almanac
+from firmware_config.rules.permits import Dwelling, Noise
 from firmware_config.setup import Setup
 from firmware_config.units import KILO, RPM
 

@@ -6,10 +6,10 @@ from functools import partial
 from math import inf, nan
 from typing import NamedTuple
 
-from firmware_config.almanac import Almanac
-from firmware_config.sectors import Mode
+from firmware_config.rules.almanac import Almanac
+from firmware_config.rules.sectors import Mode
+from firmware_config.rules.timetable import HOUR_S, Timetable
 from firmware_config.signals import Ambient
-from firmware_config.timetable import HOUR_S, Timetable
 from firmware_config.units import DEG, KILO, RPM
 
 IDLES, PARKS = 1, 2

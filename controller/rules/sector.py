@@ -5,8 +5,8 @@ from math import atan2, inf, isnan, nan, sqrt
 
 from controller.rules.means import Means
 from controller.rules.rule import FREE, IDLE, STOP, Curb, Moment, Rule, Schedule, curb_of
-from firmware_config.almanac import Almanac
-from firmware_config.sectors import QUANTITIES, Bound, Mode, Sector
+from firmware_config.rules.almanac import Almanac
+from firmware_config.rules.sectors import QUANTITIES, Bound, Mode, Sector
 from firmware_config.units import DEG
 
 LEAST_WIND_MPS = 0.5  # keeps the turbulence intensity finite

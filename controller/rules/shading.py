@@ -7,7 +7,7 @@ from math import acos, asin, cos, hypot, isnan, pi, sin, sqrt
 
 from controller.blocks import clamp
 from firmware_config.airframe import Rotor
-from firmware_config.permits import Dwelling
+from firmware_config.rules.permits import Dwelling
 from firmware_config.units import DEG
 
 Vector = tuple[float, float, float]

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from controller.rules.means import Means
 from controller.rules.rule import FREE, STOP, Curb, Moment, Rule
 from controller.rules.shading import Sightline, Vector, towards
-from firmware_config.almanac import SUN_RATE, Almanac, year_of
 from firmware_config.latches import ShadowSpent
-from firmware_config.permits import Shadow
+from firmware_config.rules.almanac import SUN_RATE, Almanac, year_of
+from firmware_config.rules.permits import Shadow
+from firmware_config.rules.timetable import HOUR_S, month_and_day
 from firmware_config.setup import Setup
-from firmware_config.timetable import HOUR_S, month_and_day
 from firmware_config.units import DEG
 
 BRAKING_S = 40.0  # from feathered to still

@@ -14,7 +14,7 @@ from drivers.logs.layout import find_layout
 from drivers.logs.model import Readings
 from drivers.logs.table import Known, Table
 from firmware_config.errors import InputError
-from firmware_config.text import open_bytes, read_lines
+from firmware_config.files.text import open_bytes, read_lines
 
 Sort = Literal["mast", "table", "capture", "flags"]
 SQLITE = b"SQLite format 3\0"

@@ -8,8 +8,8 @@ from drivers.logs.answers import Dialogue
 from drivers.logs.layout import cells_of, width_trouble
 from drivers.logs.model import Flag
 from drivers.logs.timeline import Timeline
-from firmware_config.delimited import plain_name
 from firmware_config.errors import InputError
+from firmware_config.files.delimited import plain_name
 
 HEADINGS = ("data_column", "flag_name", "start_time", "end_time")
 MOST_FLAGS = 1_000_000

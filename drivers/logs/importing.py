@@ -20,7 +20,7 @@ from drivers.logs.model import Channel, Facts, iso
 from drivers.logs.sources import drop_source, sources_in
 from drivers.logs.table import Known
 from firmware_config.errors import InputError
-from firmware_config.text import open_bytes, read_lines
+from firmware_config.files.text import open_bytes, read_lines
 
 _ORDER = ("mast", "table", "capture", "flags")  # each may need what those before it tell
 

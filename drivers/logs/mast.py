@@ -9,7 +9,7 @@ from drivers.logs.answers import Dialogue
 from drivers.logs.model import Facts
 from drivers.logs.units import unit_named
 from firmware_config.errors import InputError
-from firmware_config.text import read_text
+from firmware_config.files.text import read_text
 
 LIMIT_MB = 20
 _KINDS = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.logs.answers import Dialogue
 from drivers.logs.model import Channel, Column, Values
-from firmware_config.delimited import MISSING
+from firmware_config.files.delimited import MISSING
 
 NUMBER = re.compile(r"[-+−]?(?:\d[\d.,' \u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _MISSING = MISSING | {"inf", "-inf", "+inf", "-nan", "--", "---", "----", "?", "\u2013", "—", "nat"}

@@ -11,8 +11,8 @@ from drivers.logs import dates
 from drivers.logs.answers import Dialogue
 from drivers.logs.dates import Stamp
 from drivers.logs.model import DAY, EPOCH, SECOND, Times, moment
-from firmware_config.almanac import zone_names
 from firmware_config.errors import InputError
+from firmware_config.rules.almanac import zone_names
 
 MOST_ROWS = 20_000_000
 NO_OFFSET = 2**31 - 1

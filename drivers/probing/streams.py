@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from drivers.grid.metering import Meter
+from drivers.grid.wave_frames import FrameSplitter
 from drivers.line import open_line
-from drivers.metering import Meter
 from drivers.probing.finding import Finding, other_settings, settings_cure
 from drivers.sensors.codecs import CODECS, Codec
 from drivers.sensors.frames import Frame, LineSplitter
 from drivers.sensors.link import poll_of
-from drivers.wave_frames import FrameSplitter
 from firmware_config.signals import METERED_NAMES
 from firmware_config.wiring import Bus, Device
 

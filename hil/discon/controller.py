@@ -4,7 +4,7 @@ from math import isfinite, isnan
 from pathlib import Path
 
 from controller.events import Event
-from controller.inputs import InputCheck
+from controller.watch.inputs import InputCheck
 from firmware_config.setup import Setup
 from firmware_config.signals import Demands, Measurements, Signals
 from hil.discon import records

@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from drivers.wave_frames import HEAD, encode
+from drivers.grid.wave_frames import HEAD, encode
 from firmware_config.setup import Setup
 from hil.emulators.lines import Port, damaged
 from hil.link_faults import LinkFaults

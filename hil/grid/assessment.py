@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from controller.elements import Elements
-from drivers.metering import Mask, Readings
-from firmware_config.coverage import needs, too_slow
-from firmware_config.grid_code import ANGLE_KEYS, Base, GridCode, Stage
+from controller.grid.elements import Elements
+from drivers.grid.metering import Mask, Readings
+from firmware_config.grid.code import ANGLE_KEYS, Base, GridCode, Stage
+from firmware_config.grid.coverage import needs, too_slow
 from firmware_config.signals import METERED, SIGNALS
 from hil.grid.recorded import COLUMN, Recorded
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
-from drivers.comtrade.config import Channel
+from drivers.grid.comtrade.config import Channel
 from firmware_config.errors import InputError
 
 PHASE_KEYS, LINE_KEYS = ("a", "b", "c"), ("ab", "bc", "ca")

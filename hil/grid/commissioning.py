@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
-from firmware_config.coverage import ALWAYS_QUICK_S
-from firmware_config.grid_code import ELEMENTS, Base, Disturbance, GridCode, Stage
+from firmware_config.grid.code import ELEMENTS, Base, Disturbance, GridCode, Stage
+from firmware_config.grid.coverage import ALWAYS_QUICK_S
 from hil.grid.injection import Conditions, Injection, Injector, disturbed, healthy
 
 LEAD_S = 0.803  # of healthy grid before each step; no whole number of cycles or ticks

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.relay import Relay
-from drivers.metering import ROTATION, Meter, Phasors
-from firmware_config.grid_code import Base, GridCode
+from controller.grid.relay import Relay
+from drivers.grid.metering import ROTATION, Meter, Phasors
+from firmware_config.grid.code import Base, GridCode
 from firmware_config.signals import METERED_NAMES
 from firmware_config.units import DEG
 from hil.grid.waveforms import Synthesiser

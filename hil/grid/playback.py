@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.metering import DEAD_PU, ROTATION, Array, Mask, Phasors, Readings
+from drivers.grid.metering import DEAD_PU, ROTATION, Array, Mask, Phasors, Readings
 from firmware_config.errors import InputError
 from firmware_config.setup import Setup
 from hil.grid.recorded import COLUMN, Recorded, Request

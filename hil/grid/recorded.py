@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.metering import Array, Readings
-from firmware_config.coverage import CURRENTS, LINES, PHASES
+from drivers.grid.metering import Array, Readings
 from firmware_config.errors import InputError
-from firmware_config.grid_code import GridCode
+from firmware_config.grid.code import GridCode
+from firmware_config.grid.coverage import CURRENTS, LINES, PHASES
 from firmware_config.signals import METERED_NAMES
 
 COLUMN = {name: index for index, name in enumerate(METERED_NAMES)}

@@ -5,11 +5,19 @@ from itertools import chain, product
 
 import numpy as np
 
-from drivers.comtrade.config import SUFFIXES, Channel, Config, read_config
-from drivers.comtrade.data import read_samples
-from drivers.metering import DEAD_PU, FEWEST_PER_CYCLE, SEQUENCES, Array, Block, Meter, Readings
-from firmware_config.coverage import CURRENTS, LINES, PHASES
+from drivers.grid.comtrade.config import SUFFIXES, Channel, Config, read_config
+from drivers.grid.comtrade.data import read_samples
+from drivers.grid.metering import (
+    DEAD_PU,
+    FEWEST_PER_CYCLE,
+    SEQUENCES,
+    Array,
+    Block,
+    Meter,
+    Readings,
+)
 from firmware_config.errors import InputError
+from firmware_config.grid.coverage import CURRENTS, LINES, PHASES
 from firmware_config.signals import METERED_NAMES
 from hil.grid.channels import LINE_KEYS, PHASE_KEYS, choose, line_of, listing, quantity
 from hil.grid.recorded import (

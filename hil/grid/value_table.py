@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.comtrade.config import Channel
-from drivers.metering import Array
-from firmware_config.clock import TIME_UNITS, Clock
-from firmware_config.delimited import Header, Row, has_decimal_commas, headers, number_in
+from drivers.grid.comtrade.config import Channel
+from drivers.grid.metering import Array
 from firmware_config.errors import InputError
-from firmware_config.text import read_lines
+from firmware_config.files.clock import TIME_UNITS, Clock
+from firmware_config.files.delimited import Header, Row, has_decimal_commas, headers, number_in
+from firmware_config.files.text import read_lines
 from hil.grid.channels import UNITS, quantity
 
 MOST_TITLE_LINES = 1000

@@ -4,8 +4,8 @@ from math import floor, pi, sqrt
 
 import numpy as np
 
-from drivers.metering import Array, Block, Phasors
-from firmware_config.grid_code import Base
+from drivers.grid.metering import Array, Block, Phasors
+from firmware_config.grid.code import Base
 
 SAMPLES_PER_CYCLE = 64
 ORDERS = np.array([3, 5, 7, 11])

@@ -9,7 +9,7 @@ from math import isfinite
 from pathlib import Path
 
 from firmware_config.errors import InputError
-from firmware_config.text import read_text
+from firmware_config.files.text import read_text
 
 LIMIT_MB = 5
 _ENTRY = re.compile(r"""\s*(@?"[^"]*"|'[^']*'|[^\s,]+)[\s,]+(?:!\s*)?([A-Za-z][\w()]*)""")

@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from firmware_config.errors import InputError
-from firmware_config.text import read_text
+from firmware_config.files.text import read_text
 from hil.plant.jit import Array
 
 LIMIT_MB, DEEPEST, MOST_VALUES = 10, 50, 5000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.metering import ROTATION, Phasors
+from drivers.grid.metering import ROTATION, Phasors
 from firmware_config.setup import Setup
 from hil.plant.jit import clip, kernel, lag, record
 

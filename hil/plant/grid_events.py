@@ -4,7 +4,7 @@ from cmath import phase, rect
 from collections.abc import Sequence
 from math import inf
 
-from drivers.metering import ROTATION
+from drivers.grid.metering import ROTATION
 from firmware_config.events import BenchEvent
 from firmware_config.setup import Setup
 from firmware_config.units import DEG, KILO

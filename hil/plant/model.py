@@ -6,7 +6,7 @@ from struct import Struct
 
 import numpy as np
 
-from controller.relay import Relay
+from controller.grid.relay import Relay
 from drivers.air import air_density
 from firmware_config.events import BenchEvent
 from firmware_config.setup import Setup

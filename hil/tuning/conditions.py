@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.estimator import RotorMap
-from controller.variable_speed import derated_speed_pu
+from controller.laws.estimator import RotorMap
+from controller.laws.variable_speed import derated_speed_pu
 from firmware_config.laws import Laws
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, RPM

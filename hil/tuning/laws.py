@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.blocks import clamp, interpolate
-from controller.estimator import RotorMap
-from controller.variable_speed import DAMPER_FADE, FED_FROM_PU
+from controller.laws.estimator import RotorMap
+from controller.laws.variable_speed import DAMPER_FADE, FED_FROM_PU
 from firmware_config.laws import Laws
 from firmware_config.tuning import PitchSchedule
 from firmware_config.turbine import Turbine

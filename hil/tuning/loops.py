@@ -11,8 +11,8 @@ import numpy as np
 
 from controller.blocks import BUTTERWORTH_DAMPING
 from controller.core import SLOW_STEP_S
-from controller.dampers import DRIVETRAIN_WIDTH, LOWEST_NOTCH_PU, TOWER_WIDTH, WASH_OUT
-from controller.estimator import RotorMap
+from controller.laws.dampers import DRIVETRAIN_WIDTH, LOWEST_NOTCH_PU, TOWER_WIDTH, WASH_OUT
+from controller.laws.estimator import RotorMap
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, TURN
 from hil.plant.jit import Array

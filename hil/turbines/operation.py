@@ -4,7 +4,7 @@ from math import floor, sqrt
 from typing import NamedTuple
 
 from controller.blocks import clamp
-from controller.torque import TorqueCurves
+from controller.laws.torque import TorqueCurves
 from firmware_config.tuning import PowerCurve
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, KILO, RPM

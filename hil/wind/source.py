@@ -7,8 +7,8 @@ from drivers.logs.files import SQLITE, first_bytes
 from drivers.logs.layout import NoTableError
 from firmware_config.bench import Bench
 from firmware_config.errors import InputError
+from firmware_config.files.text import MEGABYTE, read_text
 from firmware_config.setup import Setup
-from firmware_config.text import MEGABYTE, read_text
 from hil.wind.gusts import with_events
 from hil.wind.logged import read_logged
 from hil.wind.series import WindSeries

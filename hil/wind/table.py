@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from firmware_config.delimited import (
+from firmware_config.errors import InputError
+from firmware_config.files.delimited import (
     Header,
     Row,
     has_decimal_commas,
@@ -11,7 +12,6 @@ from firmware_config.delimited import (
     number_in,
     picked,
 )
-from firmware_config.errors import InputError
 from hil.wind.series import Reading, WindSeries, from_readings, from_zero
 
 COLUMNS = ("time_s", "wind_mps", "wind_dir_deg")

@@ -11,7 +11,7 @@ import numpy as np
 from firmware_config.airframe import Rotor
 from firmware_config.bench import STRONGEST_WIND_MPS, Bench
 from firmware_config.errors import InputError
-from firmware_config.text import MEGABYTE, open_bytes
+from firmware_config.files.text import MEGABYTE, open_bytes
 from firmware_config.units import DEG
 from hil.plant.inflow import Field, Inflow
 from hil.plant.jit import records

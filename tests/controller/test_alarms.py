@@ -1,6 +1,6 @@
 import pytest
 
-from controller.alarms import Alarms
+from controller.watch.alarms import Alarms
 from firmware_config.alarms import Alarm, Reaction
 from firmware_config.signals import Signals
 from firmware_config.units import RPM

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from controller.core import Controller
-from controller.inputs import InputCheck
-from controller.monitor import Monitor
+from controller.watch.inputs import InputCheck
+from controller.watch.monitor import Monitor
 from firmware_config.errors import InputError
 from firmware_config.schema import DATA
 from firmware_config.signals import Demands, Signals

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from controller.events import Command
+from firmware_config.files.writing import to_toml
 from firmware_config.schema import locate, overlay, read_toml, validate
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
-from firmware_config.writing import to_toml
 from hil.tuning.tuning import tune
 from tests.support import SLOW_TICKS, STEADY, play, run, setup_with, simulation, wind_file
 

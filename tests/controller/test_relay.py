@@ -5,9 +5,9 @@ from math import nan
 import numpy as np
 import pytest
 
-from controller.relay import Relay
-from drivers.metering import Block, Meter
-from firmware_config.grid_code import Base
+from controller.grid.relay import Relay
+from drivers.grid.metering import Block, Meter
+from firmware_config.grid.code import Base
 from firmware_config.signals import METERED, METERED_NAMES, Signals
 from tests.support import setup_with
 from tests.waves import code_named, three_phase

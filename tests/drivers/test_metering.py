@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.metering import Block, Meter
-from drivers.wave_frames import FrameSplitter, encode
+from drivers.grid.metering import Block, Meter
+from drivers.grid.wave_frames import FrameSplitter, encode
 from hil.grid.recorded import COLUMN
 from tests.waves import LAGS, three_phase
 

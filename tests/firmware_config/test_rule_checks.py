@@ -7,8 +7,8 @@ import tomllib
 import pytest
 
 from firmware_config.errors import InputError
+from firmware_config.files.writing import to_toml
 from firmware_config.setup import load_setup, read_site
-from firmware_config.writing import to_toml
 from tests.support import cli, refused
 
 STOP = '[[sectors]]\nname = "a"\naction = "stop"\n'

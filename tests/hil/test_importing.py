@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.agreement import imported, write_nordtank
 from firmware_config.errors import InputError
-from firmware_config.writing import to_toml
+from firmware_config.files.writing import to_toml
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 from hil.importing.viterna import extended

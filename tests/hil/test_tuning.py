@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.pitch import PitchLaw
+from controller.laws.pitch import PitchLaw
 from firmware_config.errors import InputError
 from firmware_config.schema import overlay, validate
 from firmware_config.tuning import Aims

@@ -7,8 +7,8 @@ import pytest
 import windhil
 from firmware_config.schema import DATA
 from tests.support import PATIENCE_S, cli, read_columns, refused, wait_for, wind_file
-from windhil.job import prepare
-from windhil.simulated import run_simulated
+from windhil.bench.job import prepare
+from windhil.bench.simulated import run_simulated
 
 COLUMNS = (
     "time_s,wind_mps,wind_dir_deg,nacelle_deg,yaw_error_deg,rotor_rpm,pitch_deg,gen_torque_knm,"

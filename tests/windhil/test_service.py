@@ -14,7 +14,7 @@ import tomlkit
 from firmware_config.errors import InputError
 from firmware_config.setup import load_setup
 from tests.support import PATIENCE_S, RUNNING, cli, refused, wait_for, wired_site
-from windhil.reloading import changes
+from windhil.nacelle.reloading import changes
 
 
 def test_systemd_accepts_the_unit(tmp_path, program):

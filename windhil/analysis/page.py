@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from drivers.logs.model import Facts, Flag, iso
-from firmware_config.writing import write_file
+from firmware_config.files.writing import write_file
 from windhil.analysis.checks import FOR_REVIEW
 from windhil.analysis.export import as_text_cell
 from windhil.analysis.plots import plots_of

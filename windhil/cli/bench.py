@@ -65,8 +65,8 @@ def hil(
     """Run plant and controller in real time, over real wires."""
     import asyncio
 
-    from windhil.bench import run_bench
-    from windhil.job import prepare
+    from windhil.bench.job import prepare
+    from windhil.bench.real_time import run_bench
 
     bench = _bench(wind, wind_channel, wind_start, duration, start, model, ideal, seed)
     bench |= {"controller": controller, "controller_input": controller_input}
@@ -97,8 +97,8 @@ def sim(
     json: Json = False,
 ) -> None:
     """Run plant and controller in simulated time, as fast as they go."""
-    from windhil.job import prepare
-    from windhil.simulated import run_simulated
+    from windhil.bench.job import prepare
+    from windhil.bench.simulated import run_simulated
 
     bench = _bench(wind, wind_channel, wind_start, duration, start, model, ideal, seed)
     bench |= {"controller": controller, "controller_input": controller_input}
@@ -133,8 +133,8 @@ def plant(
     """Be the turbine, in real time, at the site file's addresses."""
     import asyncio
 
-    from windhil.job import prepare
-    from windhil.plant_process import run_plant
+    from windhil.bench.job import prepare
+    from windhil.bench.plant_process import run_plant
 
     job = prepare(
         site, say=say, allow_logger=True, **_bench(wind, wind_channel, wind_start, duration, start)

@@ -42,12 +42,12 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run controllers or settings in the same winds, and score them side by side."""
-    from firmware_config.writing import make_folder
+    from firmware_config.files.writing import make_folder
+    from windhil.bench.job import prepare
     from windhil.comparison.contenders import contenders_of
     from windhil.comparison.runs import plan, run_all
     from windhil.comparison.sheet import comparison_sheet, write_comparison
     from windhil.comparison.summary import summarise
-    from windhil.job import prepare
     from windhil.validation.campaign import local_cores
 
     if "" in (wind or []):

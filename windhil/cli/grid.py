@@ -11,7 +11,7 @@ from firmware_config.errors import InputError
 from windhil.cli.options import Json, Result, say
 
 if TYPE_CHECKING:
-    from firmware_config.grid_code import GridCode
+    from firmware_config.grid.code import GridCode
 
 CODE_HELP = "g59-2, g59-3 or g99, each also with -hv; textbook; ieee1547-1, -2 or -3; or a file."
 NominalV = Annotated[
@@ -35,7 +35,7 @@ def relay(
     from hil.grid.assessment import Assessment
     from hil.grid.recorded import Request
     from hil.grid.sources import open_record
-    from windhil.sheets import relay_sheet
+    from windhil.cli.sheets.grid import relay_sheet
 
     _within("--nominal-v", nominal_v, 1e-3, 1e6)
     _within("--nominal-a", nominal_a, 1e-3, 1e6)
@@ -64,11 +64,11 @@ def commission(
     json: Json = False,
 ) -> None:
     """Run a grid code's whole trip and no-trip test on waveforms, and print the sheet."""
-    from firmware_config.grid_code import Base
+    from firmware_config.grid.code import Base
     from firmware_config.setup import load_setup
     from hil.grid.commissioning import Commissioning
     from hil.grid.injection import Conditions
-    from windhil.sheets import commissioning_sheet
+    from windhil.cli.sheets.grid import commissioning_sheet
 
     _within("--nominal-v", nominal_v, 1, 1e6)
     _within("--harmonics-pu", harmonics_pu, 0, 0.3)
@@ -92,7 +92,7 @@ def commission(
 
 
 def _code(name: str) -> "GridCode":
-    from firmware_config.grid_code import load_code, locate_code
+    from firmware_config.grid.code import load_code, locate_code
 
     return load_code(locate_code(name, Path()))
 

@@ -47,7 +47,7 @@ def import_(
     """Add files to a database. The format is detected; what a file leaves open is asked for."""
     from drivers.logs.answers import Answers
     from drivers.logs.importing import import_files
-    from windhil.log_sheets import import_sheet
+    from windhil.cli.sheets.log import import_sheet
 
     answers = Answers(
         *(date_order, zone, stamps, speed_unit, decimal, date, source),
@@ -70,7 +70,7 @@ def summary(db: Db, source: OneSource = None, as_json: Json = False) -> None:
     """Show the sources in a database, and each channel's count and mean."""
     from drivers.logs.database import opened
     from drivers.logs.summary import summarise
-    from windhil.log_sheets import summary_sheet
+    from windhil.cli.sheets.log import summary_sheet
 
     with opened(db) as connection:
         result = summarise(connection, source)

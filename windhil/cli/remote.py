@@ -50,7 +50,7 @@ def send(
     import asyncio
 
     from firmware_config.remote import VERBS, checked_key, read_secret
-    from windhil.log_sheets import printable
+    from windhil.cli.sheets.log import printable
     from windhil.monitoring import sending
 
     if (command := command.lower().replace("-", "_")) not in (*VERBS, "check"):

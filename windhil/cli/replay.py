@@ -28,7 +28,7 @@ def replay(
     """Feed a recording to the controller, and compare its demands bit for bit."""
     from tempfile import mkdtemp
 
-    from firmware_config.writing import write_file
+    from firmware_config.files.writing import write_file
     from windhil.amending import amended
     from windhil.logger.recording import files_in
     from windhil.logger.replay import Replay, snapshot_before

@@ -75,7 +75,7 @@ def show(
     json: Json = False,
 ) -> None:
     """Show each dwelling's noise and shadow, the speeds that noise allows, and the reach of ice."""
-    from firmware_config.writing import refuse_to_replace, write_file
+    from firmware_config.files.writing import refuse_to_replace, write_file
     from windhil.planning.neighbourhood import calendar_of, figures_of, shadow_minutes
     from windhil.planning.sheets import neighbourhood_sheet
 

@@ -18,8 +18,8 @@ def init(
     force: Force = False,
 ) -> None:
     """Write a commented site file that runs as it is."""
+    from firmware_config.files.writing import write_file
     from firmware_config.setup import DEFAULT_SITE
-    from firmware_config.writing import write_file
 
     if folder.is_file():
         raise InputError(f"{folder} is a file; give the folder in which to write site.toml")
@@ -36,8 +36,8 @@ def init(
 def check(site: Site, json: Json = False) -> None:
     """Check a site file whole: its keys, the load on each bus, and its grid protection."""
     from firmware_config.setup import load_setup
-    from windhil.inspection import check_site
-    from windhil.site_sheets import check_sheet
+    from windhil.cli.sheets.site import check_sheet
+    from windhil.nacelle.inspection import check_site
 
     _report(check_site(load_setup(site, allow_logger=True)), check_sheet, json)
 
@@ -51,8 +51,8 @@ def probe(
     import asyncio
 
     from firmware_config.setup import load_setup
-    from windhil.inspection import probe_site
-    from windhil.site_sheets import probe_sheet
+    from windhil.cli.sheets.site import probe_sheet
+    from windhil.nacelle.inspection import probe_site
 
     _report(
         asyncio.run(probe_site(load_setup(site, allow_logger=True), real=real)), probe_sheet, json
@@ -68,7 +68,7 @@ def run(
     """Control whatever answers at the site file's addresses."""
     import asyncio
 
-    from windhil.realtime import run_site
+    from windhil.nacelle.process import run_site
 
     asyncio.run(run_site(site, reset=reset, supervised=supervised, ahead_s=ahead))
 
@@ -77,7 +77,7 @@ def manual(site: Site, reset: Reset = False) -> None:
     """Stop and brake the rotor, then jog a blade or the nacelle by typed commands."""
     import asyncio
 
-    from windhil.realtime import run_site
+    from windhil.nacelle.process import run_site
 
     asyncio.run(run_site(site, reset=reset, supervised=False, manual=True))
 
@@ -87,7 +87,7 @@ def service(
 ) -> None:
     """Print a systemd unit that runs this site."""
     from firmware_config.setup import load_setup
-    from windhil.service import unit_for
+    from windhil.nacelle.service import unit_for
 
     print(unit_for(load_setup(site, allow_logger=True), site, user), end="")
 

@@ -41,10 +41,10 @@ def import_(
     json: Json = False,
 ) -> None:
     """Make a tuned turbine file from an OpenFAST deck, a windIO file or a table of the blade."""
-    from firmware_config.writing import to_toml, write_file
+    from firmware_config.files.writing import to_toml, write_file
     from hil.importing.choice import import_turbine
     from hil.importing.draft import Options
-    from windhil.reports import describe_tuning
+    from windhil.nacelle.reports import describe_tuning
 
     options = Options(rated_power_kw, rated_rpm, control, polar, blades, radius_m, hub_height_m)
     _warn_of_compiling()
@@ -65,12 +65,12 @@ def tune(
     json: Json = False,
 ) -> None:
     """Choose all gains, store them in the file's [tuning], and report the loops' margins."""
+    from firmware_config.files.writing import make_folder, refuse_to_replace, store_tuning
     from firmware_config.schema import DATA, locate
     from firmware_config.setup import read_site
-    from firmware_config.writing import make_folder, refuse_to_replace, store_tuning
     from hil.tuning import report, survey, tuning
-    from windhil.margin_sheet import margin_sheet
-    from windhil.reports import describe_tuning
+    from windhil.cli.sheets.margins import margin_sheet
+    from windhil.nacelle.reports import describe_tuning
 
     file, laws = locate("turbines", turbine, Path()), read_site(site, {}).laws
     loaded = _load(turbine)
@@ -157,7 +157,7 @@ def curves(turbine: Named, out: Folder = Path(), force: Force = False, json: Jso
 
 
 def _warn_of_compiling() -> None:
-    from windhil.job import warn_of_compiling
+    from windhil.bench.job import warn_of_compiling
 
     warn_of_compiling(say, "evaluate")
 
@@ -186,7 +186,7 @@ def _files(folder: Path, name: str, what: str) -> list[Path]:
 def _save(
     folder: Path, name: str, what: str, table: dict[str, list[Any]], figure: "Figure", force: bool
 ) -> list[str]:
-    from firmware_config.writing import whole_file
+    from firmware_config.files.writing import whole_file
 
     picture, sheet = _files(folder, name, what)
     with whole_file(picture, replace=force) as image, whole_file(sheet, replace=force) as text:

@@ -36,7 +36,7 @@ def validate(
 ) -> None:
     """Run scenarios, and write junit.xml and report.html."""
     from hil.validation.case import Context
-    from windhil.job import warn_of_compiling
+    from windhil.bench.job import warn_of_compiling
     from windhil.validation.campaign import find_cases, local_cores, run_campaign
     from windhil.validation.store import choose_folder
 

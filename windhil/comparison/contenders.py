@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from firmware_config.errors import InputError
+from firmware_config.files.text import open_bytes
 from firmware_config.schema import DATA, read_toml
 from firmware_config.setup import LIBRARY_KEYS, Setup, load_setup, site_conflicts
-from firmware_config.text import open_bytes
 from firmware_config.turbine import load_turbine
 from hil.tuning.tuning import tune
 from windhil.amending import changed

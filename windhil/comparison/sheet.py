@@ -9,10 +9,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from firmware_config.writing import whole_file, write_file
+from firmware_config.files.writing import whole_file, write_file
 from windhil.analysis.export import as_text_cell
 from windhil.comparison.summary import Summary
-from windhil.reports import table
+from windhil.nacelle.reports import table
 
 FILES = ("compare.json", "runs.csv", "compare.png")
 LABELS = {

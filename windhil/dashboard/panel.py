@@ -8,7 +8,7 @@ from pydantic import Field
 from firmware_config.bench import STRONGEST_WIND_MPS
 from firmware_config.errors import InputError
 from firmware_config.site import Site
-from windhil.bench_site import BENCH_SENDER
+from windhil.bench.site import BENCH_SENDER
 from windhil.dashboard.access import User
 from windhil.monitoring.payloads import Payload
 from windhil.monitoring.signing import is_same

@@ -8,8 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from firmware_config.errors import InputError, RunError
+from firmware_config.files.writing import refuse_to_replace, write_file
 from firmware_config.setup import Setup
-from firmware_config.writing import refuse_to_replace, write_file
 from hil.discon.library import USUAL_INPUT
 from windhil.discon import guest
 from windhil.discon.input_file import input_text

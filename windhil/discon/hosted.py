@@ -9,8 +9,8 @@ from math import isfinite, isnan, nan, sqrt
 from controller.blocks import clamp
 from controller.core import LONGEST_STEP_S, Controller
 from controller.events import Event
+from controller.laws.torque import LIFT_PITCH, TorqueCurves
 from controller.situation import STALLED
-from controller.torque import LIFT_PITCH, TorqueCurves
 from firmware_config.errors import InputError
 from firmware_config.setup import Setup
 from firmware_config.signals import Demands, Measurements, Signals

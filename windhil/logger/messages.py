@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.core import Controller
 from firmware_config.device import Profile
-from firmware_config.grid_code import GridCode
+from firmware_config.grid.code import GridCode
 from firmware_config.schema import overlay, validate
 from firmware_config.setup import Setup, site_defaults
 from firmware_config.signals import (

@@ -13,9 +13,9 @@ from mcap.writer import MCAP0_MAGIC
 from zstandard import ZstdError, frame_content_size
 
 from firmware_config.errors import InputError
+from firmware_config.files.text import open_bytes
 from firmware_config.signals import Demands, Measurements
 from firmware_config.terms import Terms
-from firmware_config.text import open_bytes
 from hil.results.recorder import LOG
 from windhil.logger.black_box import RING
 from windhil.logger.messages import FORMAT_VERSION, TICK, TickDecoder

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from drivers.logs.database import transaction
 from drivers.logs.sources import sources_in
-from firmware_config.text import MEGABYTE
+from firmware_config.files.text import MEGABYTE
 from windhil.monitoring.outbox import waiting_bytes
 
 SHARE = 0.05  # of a table, at a time

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from controller.events import Event
 from windhil.logger.batch import Batch
-from windhil.service import raise_priority
+from windhil.nacelle.service import raise_priority
 
 MOST_WAITING = 300  # batches: a minute
 SLOW_S = 5.0

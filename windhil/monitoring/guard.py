@@ -17,7 +17,7 @@ from windhil.monitoring.ledger import Ledger
 from windhil.monitoring.orders import Answer, Order, refusal
 from windhil.monitoring.payloads import Command, Reply
 from windhil.monitoring.signing import command_signature, is_same, reply_signature
-from windhil.reports import utc_now
+from windhil.nacelle.reports import utc_now
 
 LARGEST_COMMAND = 1024  # bytes
 REPEATED = ("repeated", "a command with this id has been seen before")

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from firmware_config.writing import write_file
+from firmware_config.files.writing import write_file
 
 MOST_WAITING = 5000
 

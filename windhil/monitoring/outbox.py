@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from drivers.logs.database import connect, in_memory
 from firmware_config.errors import InputError
-from firmware_config.text import MEGABYTE
+from firmware_config.files.text import MEGABYTE
 
 WAIT_S = 0.2
 

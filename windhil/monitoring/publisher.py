@@ -15,8 +15,8 @@ from windhil.monitoring.guard import LARGEST_COMMAND
 from windhil.monitoring.inner import Inner
 from windhil.monitoring.outbox import Outbox
 from windhil.monitoring.payloads import topic
+from windhil.nacelle.reports import utc_now
 from windhil.outlet import first_of
-from windhil.reports import utc_now
 from windhil.version import __version__
 
 OFFLINE = json.dumps({"online": False})

@@ -11,7 +11,7 @@ from firmware_config.remote import Mqtt
 from windhil.monitoring.connection import BrokerError, connected
 from windhil.monitoring.payloads import Reply, topic
 from windhil.monitoring.signing import is_same, new_command, reply_signature
-from windhil.reports import utc_now
+from windhil.nacelle.reports import utc_now
 
 LARGEST_REPLY = 20_000
 FORGERY_S = 0.5  # anyone can send a refusal with no signature, so a signed reply is awaited too

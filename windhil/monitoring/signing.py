@@ -7,7 +7,7 @@ from typing import Any
 from uuid import uuid4
 
 from windhil.monitoring.payloads import Command, Reply
-from windhil.reports import utc_now
+from windhil.nacelle.reports import utc_now
 
 
 def _signed(key: str, *lines: str) -> str:

@@ -13,7 +13,7 @@ from firmware_config.errors import InputError, RunError
 from firmware_config.setup import Setup
 from windhil.children import Child, child
 from windhil.monitoring.orders import Answer, Order
-from windhil.reports import utc_now
+from windhil.nacelle.reports import utc_now
 
 RESTART_S = 2.0
 NICENESS = 5

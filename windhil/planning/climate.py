@@ -14,10 +14,10 @@ from drivers.logs.files import SQLITE, first_bytes
 from drivers.logs.importing import import_files
 from drivers.logs.model import SECOND
 from drivers.logs.sources import chosen_sources
-from firmware_config.delimited import has_decimal_commas, headers, number_in, picked
 from firmware_config.errors import InputError
+from firmware_config.files.delimited import has_decimal_commas, headers, number_in, picked
+from firmware_config.files.text import read_text
 from firmware_config.signals import SURROUNDINGS
-from firmware_config.text import read_text
 from windhil.analysis.formulas import HOURS_A_YEAR, Array
 from windhil.analysis.records import LackingError, Records, load_records
 from windhil.analysis.report import Choices, cleaned, one_each

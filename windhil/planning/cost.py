@@ -11,7 +11,7 @@ from controller.events import Event
 from controller.rules.book import RuleBook
 from controller.rules.rule import FREE, Curb, Moment, strictest
 from drivers.logs.model import SECOND, Facts, iso
-from firmware_config.rule_checks import lacking_sensors, needs_of
+from firmware_config.rules.checks import lacking_sensors, needs_of
 from firmware_config.setup import Setup
 from firmware_config.signals import SURROUNDINGS, Ambient
 from firmware_config.site import Site

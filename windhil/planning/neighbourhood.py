@@ -16,10 +16,10 @@ from controller.rules.rule import FREE
 from controller.rules.shading import towards
 from controller.rules.shadow import gaps_of, homes_in_reach
 from drivers.logs.model import Facts
-from firmware_config.almanac import Almanac
-from firmware_config.permits import Shadow
+from firmware_config.rules.almanac import Almanac
+from firmware_config.rules.permits import Shadow
+from firmware_config.rules.timetable import DAY_S
 from firmware_config.setup import Setup
-from firmware_config.timetable import DAY_S
 from firmware_config.units import DEG
 from windhil.planning.climate import YEAR_2025_S
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomlkit
 
-from windhil.reports import table
+from windhil.nacelle.reports import table
 
 Facts = dict[str, Any]
 

@@ -4,9 +4,9 @@ from math import cos, inf
 
 import numpy as np
 
-from controller.estimator import RotorMap
+from controller.laws.estimator import RotorMap
+from controller.laws.torque import TorqueCurves
 from controller.rules.rule import Curb
-from controller.torque import TorqueCurves
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, KILO, RPM
 from windhil.analysis.formulas import Array

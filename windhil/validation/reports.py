@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from firmware_config.schema import FORMAT_VERSION
 from hil.validation.scenario import Situation
-from windhil.reports import utc_now
+from windhil.nacelle.reports import utc_now
 from windhil.validation.plots import plots_of
 from windhil.validation.store import REPORTS, code_hash
 from windhil.validation.tables import Row, extreme_loads, lifetime_loads, scenarios_in

@@ -13,8 +13,8 @@ from hil.plant.jit import Array
 from hil.validation.case import Case
 from hil.validation.outcome import Outcome, judge, simulate_case
 from hil.validation.record import Record, make_record
-from windhil.bench_site import write_bench_site
-from windhil.processes import Processes
+from windhil.bench.processes import Processes
+from windhil.bench.site import write_bench_site
 
 
 def run_case(case: Case, realtime: bool) -> Outcome:

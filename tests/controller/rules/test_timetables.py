@@ -9,7 +9,7 @@ import pytest
 
 from controller.rules.rule import FREE, IDLE, STOP
 from controller.rules.shading import towards
-from firmware_config.almanac import Almanac, Location
+from firmware_config.rules.almanac import Almanac, Location
 from tests.rules import PARIS, Desk, sector, utc
 
 NIGHT = {"from_time": "22:00", "to_time": "06:00"}

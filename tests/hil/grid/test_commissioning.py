@@ -1,7 +1,7 @@
 import pytest
 
-from controller.elements import Elements
-from firmware_config.grid_code import Base
+from controller.grid.elements import Elements
+from firmware_config.grid.code import Base
 from firmware_config.schema import DATA
 from hil.grid.commissioning import Commissioning
 from hil.grid.injection import Conditions

@@ -6,8 +6,8 @@ import comtrade
 import numpy as np
 import pytest
 
-from drivers.comtrade.config import read_config
-from drivers.comtrade.data import read_samples
+from drivers.grid.comtrade.config import read_config
+from drivers.grid.comtrade.data import read_samples
 from firmware_config.errors import InputError
 from tests.waves import CHANNELS, assess, comtrade_file, dip, three_phase
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import pytest
 
-from controller.alarms import Alarms
 from controller.blocks import PI, clamp
 from controller.core import Controller
 from controller.gate import Gate
-from controller.inputs import InputCheck
-from controller.pitch import PitchLaw
-from controller.relay import Relay
-from controller.sources import Sources
+from controller.grid.relay import Relay
+from controller.laws.pitch import PitchLaw
+from controller.laws.torque import TorqueCurves
 from controller.supervisor import NORMAL_STOP
-from controller.torque import TorqueCurves
+from controller.watch.alarms import Alarms
+from controller.watch.inputs import InputCheck
+from controller.watch.sources import Sources
 from controller.weather import Weather
-from controller.yaw import Yaw
+from controller.yaw.tracking import Yaw
 from hil.validation.expectation import OF_THE_CONTROLLER
 from hil.validation.outcome import judge, simulate_case
 

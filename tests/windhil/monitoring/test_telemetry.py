@@ -241,7 +241,7 @@ def test_with_no_logger_events_still_go_and_home_assistant_is_told(tmp_path, sta
 
 def test_a_broker_with_no_mqtt_5_is_reached_too(tmp_path, start):
     path, site = wired_site(tmp_path)
-    command = [sys.executable, "-m", "windhil.broker", "127.0.0.1", str(site["mqtt"]["port"])]
+    command = [sys.executable, "-m", "windhil.bench.broker", "127.0.0.1", str(site["mqtt"]["port"])]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL):
         start("run", path).says("link up: mqtt")
         with Peer(site["mqtt"]["port"]) as peer:

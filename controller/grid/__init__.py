@@ -1,0 +1,1 @@
+"""Protection from the grid, and support for it."""

@@ -1,0 +1,1 @@
+"""Pitch, torque, contactor and brake, for each kind of turbine."""

@@ -1,0 +1,1 @@
+"""Which measurements to trust, and the alarms that they raise."""

@@ -1,0 +1,178 @@
+"""Slower checks: does each part do as it was told, and do the sensors agree with each other?"""
+
+from dataclasses import dataclass
+from math import cos, hypot, inf, isnan, nan, sin, sqrt
+
+from controller.blocks import interpolate
+from controller.supervisor import GENERATING, RUNNING, State
+from controller.yaw.tracking import YawMemory
+from controller.yaw.vane_watch import VaneWatch
+from firmware_config.alarms import Trends
+from firmware_config.signals import Demands, Signals
+from firmware_config.turbine import Turbine
+from firmware_config.units import DEG, KILO, TURN, wrap
+
+VIBRATION_S = 5.0  # averaging times
+IMBALANCE_S = 30.0
+WIND_S = 30.0
+SLIP_FORGOTTEN_S = 30.0
+UP_TO_SPEED = 0.9  # above this share of top speed, pitch tells the wind
+FULL_POWER = 0.9
+NEARLY, TURNING = 0.95, 0.05  # of the least speed; fixed blades take minutes to get near it
+STALLED_POWER = 0.7  # of the least that a stalled rotor gives: more could be from any strong wind
+AMPLE_WIND = 2.5  # times cut-in
+
+
+@dataclass(slots=True)
+class TrendMemory:
+    fore_aft: float = 0.0  # mean squares
+    side_to_side: float = 0.0
+    turned: float = 0.0  # the rotor's angle, from any origin
+    in_phase: float = 0.0  # of the sway with that angle
+    in_quadrature: float = 0.0
+    wind_gap: float = 0.0
+    rotor_wind: float = 0.0
+    slow_for: float = 0.0
+    twist: float = nan
+    slip: float = 0.0
+    north: float = nan  # the heading at which the cable hangs straight
+
+
+class TrendWatch:
+    def __init__(self, turbine: Turbine) -> None:
+        self.memory = TrendMemory()
+        self._turbine, self.vane_watch = turbine, VaneWatch(turbine)
+        self._speed, self._power = turbine.rated_speed, turbine.rated_power
+        self._scale = turbine.acceleration_scale
+        self._rated_torque = turbine.rated_generator_torque
+        curve, fine = turbine.gains.power_curve, turbine.gains.fine_pitch_deg
+        rows = list(zip(curve.wind_mps, curve.power_kw, curve.pitch_deg, strict=True))
+        rated = turbine.gains.rated_wind_mps
+        self._by_power = [
+            [p * KILO for w, p, _ in rows if w <= rated],
+            [w for w, *_ in rows if w <= rated],
+        ]
+        self._by_pitch = [
+            [a * DEG for w, _, a in rows if w >= rated],
+            [w for w, *_ in rows if w >= rated],
+        ]
+        pitches, winds = self._by_pitch
+        if len(winds) > 1:  # the curve ends at cut-out; carry its last slope on to twice that
+            slope = (pitches[-1] - pitches[-2]) / (winds[-1] - winds[-2])
+            pitches.append(pitches[-1] + max(slope, 1e-6) * winds[-1])
+            winds.append(2 * winds[-1])
+        self._fine = fine * DEG
+        self._under_way = turbine.least_speed * (TURNING if turbine.control == "stall" else NEARLY)
+        stalled = min(power for wind, power, _ in rows if wind >= rated) * KILO
+        self._telling = STALLED_POWER * stalled if turbine.stalls else inf
+
+    def step(
+        self,
+        raw: Signals,
+        signals: Signals,
+        told: Demands,
+        state: State,
+        yaw: YawMemory,
+        floor: float,
+        dt: float,
+    ) -> Trends:
+        """`raw` is as measured; in `signals`, second sources have filled its gaps.
+
+        `floor` is the finest pitch that the law now allows, or NaN if a rule has raised it.
+        """
+        turbine, running = self._turbine, state in RUNNING
+        produced = signals.generator_torque * signals.generator_speed * turbine.generator.efficiency
+        asked = nan if turbine.generator.is_direct else told.torque
+        braked = told.release_brake == 0
+        chase, pursuit, still = self.vane_watch.step(raw.vane, signals, dt)
+        return Trends(
+            abs(yaw.error) / DEG if running else nan,
+            self._yaw_slip(signals.cable_twist, told.yaw_rate, dt),
+            self._heading_mismatch(raw) / DEG,
+            chase,
+            abs(signals.cable_twist) / DEG / turbine.yaw.twist_limit_deg,
+            *self._wind_by_rotor(signals, state, floor, dt),
+            *self._vibration(signals, running, dt),
+            imbalance_pu=self._imbalance(signals, state is GENERATING, dt),
+            slow_in_wind_s=self._slow_in_wind(signals, running, dt),
+            torque_error_pu=abs(signals.generator_torque - asked) / self._rated_torque,
+            power_mismatch_pu=abs(signals.power - produced) / self._power,
+            contactor_failed_open=told.close_contactor == 1 and signals.contactor_closed == 0,
+            contactor_failed_closed=told.close_contactor == 0 and signals.contactor_closed == 1,
+            brake_mismatch=signals.brake_applied == told.release_brake
+            and signals.chain_closed == 1,
+            brake_slip_pu=abs(signals.rotor_speed) / self._speed if braked else nan,
+            speed_backup=_one_lost(raw.rotor_speed, raw.generator_speed),
+            heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
+            power_backup=_one_lost(raw.power, raw.generator_torque),
+            pursuit_deg=pursuit,
+            vane_still_s=still,
+        )
+
+    def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
+        """A hard stop shakes any tower, so only what happens while running counts."""
+        memory, share = self.memory, dt / (VIBRATION_S + dt)
+        known = running and not isnan(signals.fore_aft + signals.side_to_side)
+        along, across = (signals.fore_aft, signals.side_to_side) if known else (0.0, 0.0)
+        memory.fore_aft += share * (along * along - memory.fore_aft)
+        memory.side_to_side += share * (across * across - memory.side_to_side)
+        return sqrt(memory.fore_aft) / self._scale, sqrt(memory.side_to_side) / self._scale
+
+    def _imbalance(self, signals: Signals, generating: bool, dt: float) -> float:
+        """Turbulence sways the tower at its own frequency, a heavy blade at the rotor's."""
+        memory, share, sway = self.memory, dt / (IMBALANCE_S + dt), 0.0
+        if generating and not isnan(signals.side_to_side + signals.rotor_speed):
+            memory.turned = (memory.turned + signals.rotor_speed * dt) % TURN
+            sway = 2 * signals.side_to_side
+        memory.in_phase += share * (sway * cos(memory.turned) - memory.in_phase)
+        memory.in_quadrature += share * (sway * sin(memory.turned) - memory.in_quadrature)
+        return hypot(memory.in_phase, memory.in_quadrature) / self._scale
+
+    def _yaw_slip(self, twist: float, rate: float, dt: float) -> float:
+        memory = self.memory
+        moved, memory.twist = twist - memory.twist, twist
+        if not isnan(moved + rate):
+            memory.slip += moved - rate * dt - memory.slip * dt / (SLIP_FORGOTTEN_S + dt)
+        return abs(memory.slip) / DEG / self._turbine.yaw.rate_dps
+
+    def _heading_mismatch(self, raw: Signals) -> float:
+        north = raw.nacelle - raw.cable_twist
+        if isnan(self.memory.north):
+            self.memory.north = north
+        return abs(wrap(north - self.memory.north))
+
+    def _wind_by_rotor(
+        self, signals: Signals, state: State, floor: float, dt: float
+    ) -> tuple[float, float]:
+        """The power curve read backwards gives the wind that the rotor is working in.
+
+        Returns how far the anemometer is from that, and that wind itself.
+        """
+        turbine, memory, generating = self._turbine, self.memory, state is GENERATING
+        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
+        fast = signals.rotor_speed > UP_TO_SPEED * self._speed
+        implied, finest = nan, self._fine if turbine.stalls else max(floor, self._fine)
+        if generating and pitch < finest + DEG and signals.power < self._telling:
+            implied = interpolate(signals.power, *self._by_power)
+        elif (
+            generating and fast and not turbine.stalls and signals.power > FULL_POWER * self._power
+        ):
+            implied = interpolate(pitch, *self._by_pitch) if not isnan(pitch) else nan
+        share, gap = dt / (WIND_S + dt), signals.wind_speed - implied
+        if generating or state not in RUNNING:  # a spell of freewheeling excuses nothing
+            memory.wind_gap += share * ((0.0 if isnan(gap) else gap) - memory.wind_gap)
+        memory.rotor_wind += share * ((0.0 if isnan(implied) else implied) - memory.rotor_wind)
+        cut_out = turbine.rating.cut_out_mps
+        return abs(memory.wind_gap) / cut_out, memory.rotor_wind / cut_out
+
+    def _slow_in_wind(self, signals: Signals, running: bool, dt: float) -> float:
+        memory, rating = self.memory, self._turbine.rating
+        if not running or signals.rotor_speed >= self._under_way:
+            memory.slow_for = 0.0
+        elif signals.wind_speed > AMPLE_WIND * rating.cut_in_mps:
+            memory.slow_for += dt
+        return memory.slow_for
+
+
+def _one_lost(first: float, second: float) -> bool:
+    return isnan(first) != isnan(second)

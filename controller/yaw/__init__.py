@@ -1,0 +1,1 @@
+"""Where the nacelle points, and the care of its drive, cable and vane."""

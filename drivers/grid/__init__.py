@@ -1,0 +1,1 @@
+"""Waveforms of the grid: their frames, their measurement and their records."""

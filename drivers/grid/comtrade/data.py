@@ -1,0 +1,137 @@
+"""A record's samples, a block at a time, so that memory does not grow with its length."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from math import ceil, nan
+
+import numpy as np
+
+from drivers.grid.comtrade.config import Config, binary_start, text_data
+from drivers.grid.metering import Array
+from firmware_config.errors import InputError
+from firmware_config.files.text import open_bytes
+
+BLOCK = 4096  # samples
+STAMP_WRAP = 2.0**32
+# The stored type, and the count that marks a missing sample.
+BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", nan)}
+MISSING_TEXT = {1991: 999_999, 1999: 99_999}
+
+
+def layout(form: str, analogue: int, digital: int) -> np.dtype[np.void]:
+    """One binary sample."""
+    status = ("status", "<u2", (ceil(digital / 16),))
+    return np.dtype(
+        [("n", "<u4"), ("stamp", "<u4"), ("counts", BINARY[form][0], (analogue,)), status]
+    )
+
+
+def read_samples(config: Config, places: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+    """Seconds from the first sample, and a row for each of these channels. Missing is NaN."""
+    scales, offsets = np.array([config.channels[place][3:5] for place in places]).T[:, :, None]
+    clock = _Clock(config)
+    for stamps, counts in (_text if config.form == "ASCII" else _binary)(config, list(places)):
+        yield clock.times(stamps), counts * scales + offsets
+
+
+def _cut_off(config: Config, found: int) -> InputError:
+    return InputError(
+        f"{config.data}: the data is cut off: it holds {found} whole samples of the "
+        f"{config.samples} that the configuration gives; fetch the record again"
+    )
+
+
+def _binary(config: Config, places: list[int]) -> Iterator[tuple[Array, Array]]:
+    kind = layout(config.form, len(config.channels), config.digitals)
+    start = binary_start(config)
+    with open_bytes(config.data) as file:
+        found = (file.seek(0, 2) - start) // kind.itemsize
+        if found < config.samples:
+            raise _cut_off(config, found)
+        if found > config.samples + 1024 // kind.itemsize:  # old recorders pad to a disk block
+            raise _too_long(config)
+        file.seek(start)
+        for done in range(0, config.samples, BLOCK):
+            rows = np.frombuffer(file.read(min(BLOCK, config.samples - done) * kind.itemsize), kind)
+            counts = rows["counts"][:, places].T.astype(float)
+            counts[counts == BINARY[config.form][1]] = nan
+            yield np.where(rows["stamp"] == STAMP_WRAP - 1, nan, rows["stamp"]), counts
+
+
+def _too_long(config: Config) -> InputError:
+    return InputError(
+        f"{config.data}: it holds more than the {config.samples} {config.form} samples that the "
+        "configuration gives; do the two belong together?"
+    )
+
+
+def _text(config: Config, places: list[int]) -> Iterator[tuple[Array, Array]]:
+    (number, lines), done = text_data(config), 0
+    stamped = len(config.rates) > 1 or not config.rates[0][0]
+    columns = [int(stamped), *(2 + place for place in places)]
+    while rows := list(islice(lines, BLOCK)):
+        table = _table(config, rows, number + 1, columns)
+        number, done = number + len(rows), done + table.shape[1]
+        if done > config.samples:
+            raise _too_long(config)
+        table[1:][table[1:] == MISSING_TEXT.get(config.revision, nan)] = nan
+        if table.size:
+            yield table[0], table[1:]
+    if done < config.samples:
+        raise _cut_off(config, done)
+
+
+def _table(config: Config, rows: list[str], first: int, columns: list[int]) -> Array:
+    """Clean rows are read at once, and any others one by one."""
+    width = 2 + len(config.channels) + config.digitals
+    if "".join(rows).count(",") == (width - 1) * len(rows):
+        with suppress(ValueError):
+            return np.loadtxt(rows, delimiter=",", usecols=columns, ndmin=2, comments=None).T
+    table = []
+    for number, line in enumerate(rows, start=first):
+        if not line.strip(" ,\t\x1a"):
+            continue
+        fields, where = line.split(","), f"{config.data}, line {number}"
+        if len(fields) < width or "".join(fields[width:]).strip():
+            raise InputError(
+                f"{where}: {len(fields)} values where the configuration gives {width}; "
+                "is the file cut off?"
+            )
+        try:
+            table.append([float(fields[column].strip(' \t"') or nan) for column in columns])
+        except ValueError as error:
+            raise InputError(f"{where}: {str(error).partition(': ')[2]:.40} is no number") from None
+    return np.reshape(table, (-1, len(columns))).T
+
+
+class _Clock:
+    """Times from the rates where they are given, and else from the stamps."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._rates, self._lasts = np.array(config.rates).T
+        self._done, self._time, self._stamp = 0, 0.0, nan
+
+    def times(self, stamps: Array) -> Array:
+        counts = np.diff(stamps, prepend=self._stamp)
+        stamped = np.where(counts < -STAMP_WRAP / 2, counts + STAMP_WRAP, counts)
+        steps = stamped = stamped * self._config.stamp_s
+        if self._rates.all():
+            numbers = self._done + np.arange(len(stamps))
+            own, former = (
+                1 / self._rates[np.searchsorted(self._lasts, numbers + ahead)] for ahead in (1, 0)
+            )
+            # Recorders differ on the step at a change of rate, and a wrong one is a phase jump.
+            steps = np.where(np.abs(stamped - former) < np.abs(stamped - own), former, own)
+        if self._done == 0:
+            steps[0] = 1.0
+        if not (steps > 0).all():
+            raise InputError(
+                f"{self._config.data}: sample {self._done + 1 + np.argmin(steps > 0)} has a time "
+                "stamp that is missing or does not rise, and the configuration gives no rate"
+            )
+        steps[0] *= self._done > 0
+        times = self._time + np.cumsum(steps)
+        self._done, self._time, self._stamp = self._done + len(stamps), times[-1], stamps[-1]
+        return times

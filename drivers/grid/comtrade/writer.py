@@ -1,0 +1,68 @@
+"""Writes the 1999 binary form, which every viewer opens."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from drivers.grid.comtrade.config import Channel
+from drivers.grid.comtrade.data import BINARY, layout
+from drivers.grid.metering import Array
+from firmware_config.files.writing import write_file
+
+FULL_SCALE = 32_767
+
+
+@dataclass(frozen=True)
+class Recording:
+    station: str
+    nominal_hz: float
+    trigger: datetime
+    times: Array  # seconds from the trigger
+    channels: Sequence[Channel]
+    values: Array  # a row for each channel
+    status: dict[str, Array]  # at most 16
+
+
+def write_record(folder: Path, stem: str, recording: Recording) -> Path:
+    """Never replaces a record. The .cfg comes last, so one that exists has its data."""
+    names = (folder / f"{stem}{f'-{number}' * (number > 1)}.cfg" for number in count(1))
+    path = next(name for name in names if not (name.exists() or name.with_suffix(".dat").exists()))
+    values, times = recording.values, recording.times - recording.times[0]
+    low, high = np.nan_to_num([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)])
+    offsets = (high + low) / 2
+    scales = np.where(high > low, (high - low) / (2 * FULL_SCALE), 1.0)
+    rows = np.zeros(len(times), layout("BINARY", len(values), len(recording.status)))
+    rows["n"], rows["stamp"] = 1 + np.arange(len(times)), np.rint(times * 1e6)
+    rows["counts"] = np.nan_to_num(np.rint((values.T - offsets) / scales), nan=BINARY["BINARY"][1])
+    for bit, flags in enumerate(recording.status.values()):
+        rows["status"][:, 0] |= (flags > 0.5).astype("<u2") << bit
+    write_file(path.with_suffix(".dat"), rows.tobytes())
+    write_file(path, "\r\n".join([*_config(recording, scales, offsets), ""]).encode())
+    return path
+
+
+def _config(recording: Recording, scales: Array, offsets: Array) -> list[str]:
+    times, status = recording.times, recording.status
+    steps = np.diff(times)
+    even = steps.size > 0 and np.ptp(steps) < 1e-7
+    start = recording.trigger + timedelta(seconds=float(times[0]))
+    channels = enumerate(zip(recording.channels, scales, offsets, strict=True), start=1)
+    return [
+        f"{recording.station},windhil,1999",
+        f"{len(scales) + len(status)},{len(scales)}A,{len(status)}D",
+        *(
+            f"{n},{c.name},{c.phase},,{c.unit},{a:.9g},{b:.9g},0,-{FULL_SCALE},{FULL_SCALE},1,1,P"
+            for n, (c, a, b) in channels
+        ),
+        *(f"{number},{name},,,0" for number, name in enumerate(status, start=1)),
+        f"{recording.nominal_hz:g}",
+        "1" if even else "0",
+        f"{1 / steps.mean() if even else 0:.9g},{len(times)}",
+        *(moment.strftime("%d/%m/%Y,%H:%M:%S.%f") for moment in (start, recording.trigger)),
+        "BINARY",
+        "1",
+    ]

@@ -1,0 +1,1 @@
+"""Grid codes, and a site's choice among them."""

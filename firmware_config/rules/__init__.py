@@ -1,0 +1,1 @@
+"""A site's rules: sectors, permits and timetables."""

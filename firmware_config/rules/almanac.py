@@ -1,0 +1,138 @@
+"""A place's calendar and its sun, as pure functions of UTC in seconds."""
+
+from datetime import UTC, date, datetime, timedelta
+from difflib import get_close_matches
+from functools import cache, lru_cache
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from astral import Observer
+from astral.sun import zenith_and_azimuth
+from pydantic import Field, field_validator, model_validator
+
+from firmware_config.rules.timetable import (
+    DAY_S,
+    HOUR_S,
+    WEEKDAYS,
+    Edge,
+    Timetable,
+    both_or_neither,
+    month_and_day,
+)
+from firmware_config.schema import Table
+from firmware_config.units import DEG, TURN
+
+SETS_AT = -0.833 * DEG  # its centre, without refraction, as the upper edge meets the horizon
+SUN_RATE = TURN / DAY_S  # it crosses the sky no faster
+ONE_DAY = timedelta(days=1)
+SOLSTICES = (date(2025, 6, 21), date(2025, 12, 21))
+
+
+@cache
+def zone_names() -> dict[str, str]:
+    """Each as it is spelled, by its lower case."""
+    return {name.lower(): name for name in available_timezones()}
+
+
+class Location(Table):
+    zone: str | None = None
+    latitude_deg: Annotated[float, Field(ge=-89, le=89)] | None = None
+    longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
+
+    @field_validator("zone")
+    @classmethod
+    def _named(cls, zone: str | None) -> str | None:
+        if zone is None:
+            return None
+        known = zone_names().keys() - {"localtime"}  # it differs from one machine to the next
+        if zone.lower() in known:
+            return zone_names()[zone.lower()]
+        close = get_close_matches(zone.lower(), sorted(known), n=1)
+        hint = f"did you mean '{zone_names()[close[0]]}'?" if close else "name it like Europe/Paris"
+        raise ValueError(f"unknown time zone '{zone:.60}'; {hint}")
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        both_or_neither(self, "latitude_deg", "longitude_deg")
+        return self
+
+
+class Almanac:
+    def __init__(self, location: Location) -> None:
+        self._zone = ZoneInfo(location.zone or "UTC")
+        self._observer = Observer(location.latitude_deg or 0.0, location.longitude_deg or 0.0)
+        self._sun_times = lru_cache(maxsize=8)(self._find_sun_times)
+
+    def local(self, utc: float) -> datetime:
+        return datetime.fromtimestamp(utc, self._zone)
+
+    def sun(self, utc: float, *, refracted: bool = True) -> tuple[float, float]:
+        """Its compass bearing and its elevation."""
+        moment = datetime.fromtimestamp(round(utc), UTC)
+        zenith, azimuth = zenith_and_azimuth(self._observer, moment, refracted)
+        return azimuth * DEG, (90 - zenith) * DEG
+
+    def ends_next_day(self, table: Timetable) -> bool:
+        """From sunset to 21:00 is nothing in summer, and no reason to go on until tomorrow."""
+        first, last = table.edges
+        if last.usual > first.usual:
+            return False
+        mixed = (first.origin == "midnight") != (last.origin == "midnight")
+        near = mixed and (first.usual < DAY_S / 2) == (last.usual < DAY_S / 2)
+        return not (near and any(self._times(first, d) < self._times(last, d) for d in SOLSTICES))
+
+    def spells(
+        self, table: Timetable, ends_next_day: bool, utc: float
+    ) -> list[tuple[float, float]]:
+        """All that can touch the half day either side of this time."""
+        (first, last), later = table.edges, ONE_DAY * ends_next_day
+        days = (self.local(utc).date() + n * ONE_DAY for n in range(-2, 3))
+        spans = (
+            (min(self._times(first, day)), max(self._times(last, day + later)))
+            for day in days
+            if _falls_on(table, day)
+        )
+        return [(start - table.lead_s, end) for start, end in spans if start < end]
+
+    def _times(self, edge: Edge, day: date) -> list[float]:
+        """Two, in an hour that a change of the clocks skips or repeats."""
+        if edge.origin != "midnight":
+            return [self._sun_times(day)[edge.origin == "sunset"] + edge.seconds]
+        wall = datetime(day.year, day.month, day.day, tzinfo=self._zone)
+        wall += timedelta(seconds=edge.seconds)
+        return [wall.replace(fold=fold).timestamp() for fold in (0, 1)]
+
+    def _find_sun_times(self, day: date) -> tuple[float, float]:
+        """In a polar night both are at noon, and in the midnight sun at the day's two ends."""
+        twelve = self._times(Edge("midnight", 12 * HOUR_S), day)[0]
+        ahead = self._observer.longitude / 360 * DAY_S
+        noon = (twelve + ahead) // DAY_S * DAY_S + DAY_S / 2 - ahead
+        return self._horizon(noon, noon - DAY_S / 2), self._horizon(noon, noon + DAY_S / 2)
+
+    def _horizon(self, noon: float, midnight: float) -> float:
+        def is_up(utc: float) -> bool:
+            return self.sun(utc, refracted=False)[1] > SETS_AT
+
+        if is_up(midnight):
+            return midnight
+        while abs(noon - midnight) > 1:
+            middle = (noon + midnight) / 2
+            noon, midnight = (middle, midnight) if is_up(middle) else (noon, middle)
+        return noon
+
+
+def year_of(ordinal: int, begins: tuple[int, int]) -> int:
+    """Of a day, in years that begin at this month and day."""
+    day = date.fromordinal(min(max(ordinal, 1), date.max.toordinal()))
+    return day.year - ((day.month, day.day) < begins)
+
+
+def _falls_on(table: Timetable, day: date) -> bool:
+    if table.weekdays and WEEKDAYS[day.weekday()] not in table.weekdays:
+        return False
+    first, last = (
+        month_and_day(table.from_date or "1 jan"),
+        month_and_day(table.to_date or "31 dec"),
+    )
+    now = (day.month, day.day)
+    return first <= now <= last if first <= last else now >= first or now <= last

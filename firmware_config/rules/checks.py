@@ -1,0 +1,110 @@
+"""Whether a site's rules can be obeyed by its turbine, and watched by its devices."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from firmware_config.errors import suggest
+from firmware_config.rules.permits import READY_MADE
+from firmware_config.rules.sectors import Mode
+from firmware_config.rules.timetable import Timetable
+from firmware_config.signals import SECOND_WIND, SURROUNDINGS
+from firmware_config.units import RPM
+
+if TYPE_CHECKING:
+    from firmware_config.setup import Setup
+    from firmware_config.site import Site
+
+_OF_ICE = {"weather": "humidity_pct", "power": "air_degc", "anemometers": SECOND_WIND}
+_PLACE = "latitude_deg and longitude_deg"
+
+
+def needs_of(site: "Site") -> dict[str, list[str]]:
+    """For each rule, by its name, the quantities that it watches."""
+    needs = {sector.name: sector.needs for sector in site.all_sectors}
+    if site.noise:
+        needs["noise"] = ["wind_mps"]
+    if site.shadow:
+        needs["shadow"] = ["light_lux"] * site.shadow.light_sensor
+    if site.ice:
+        needs["ice"] = list(dict.fromkeys(["air_degc", *map(_OF_ICE.__getitem__, site.ice.signs)]))
+    return needs
+
+
+def lacking_sensors(setup: "Setup") -> Iterator[str]:
+    for rule, needs in needs_of(setup.site).items():
+        for name in needs:
+            if name in SURROUNDINGS and not setup.ambient_sources(name):
+                what = "a second wind_mps" if name == SECOND_WIND else name
+                yield (
+                    f"rule '{rule}' has a condition with no sensor: no device measures {what}; "
+                    "add one under [devices], or drop the condition"
+                )
+
+
+def rule_faults(setup: "Setup") -> Iterator[str]:
+    site = setup.site
+    yield from _names(site)
+    yield from _whereabouts(site)
+    for name, mode in site.modes.items():
+        faults = _misfits(mode, setup) if mode.settings else ["it is empty; give it a limit"]
+        yield from (f"modes.{name}: {fault}" for fault in faults)
+    for sector in site.sectors:
+        yield from (f"sector '{sector.name}': {fault}" for fault in _misfits(sector, setup))
+        if sector.mode is not None and sector.mode not in site.modes:
+            cure = suggest(sector.mode, site.modes) if site.modes else "add it under [modes]"
+            yield f"sector '{sector.name}': no mode '{sector.mode:.64}'; {cure}"
+    for name in ("noise", "shadow"):
+        if getattr(site, name) and not site.dwellings:
+            yield f"{name}: there is nobody to protect; add [[dwellings]]"
+    rated = setup.turbine.rating.rotor_rpm
+    if site.noise and site.noise.rotor_rpm and site.noise.rotor_rpm[-1] < rated:
+        yield f"noise.rotor_rpm: the table must reach the rated speed, {rated:g} rpm"
+
+
+def _names(site: "Site") -> Iterator[str]:
+    own = [name for name in READY_MADE if getattr(site, name)]
+    for table, names in (
+        ("sectors", own + [each.name for each in site.sectors]),
+        ("dwellings", [each.name for each in site.dwellings]),
+    ):
+        for name in (name for name, count in Counter(names).items() if count > 1):
+            yield f"{table}: the name '{name}' stands twice; change one"
+
+
+def _whereabouts(site: "Site") -> Iterator[str]:
+    tables: dict[str, Timetable] = {sector.name: sector for sector in site.all_sectors}
+    if site.noise and site.noise_changes_at_night:
+        tables["noise"] = site.noise.night
+    timed = [name for name, each in tables.items() if each.is_timed]
+    sunny = [name for name, each in tables.items() if each.follows_the_sun]
+    for names, known, keys in (
+        (timed, site.location.zone, 'zone, such as "Europe/Paris",'),
+        (sunny, site.location.latitude_deg, _PLACE),
+    ):
+        if known is None and (needy := names + ["shadow"] * bool(site.shadow)):
+            yield f"rule '{needy[0]}' needs the site's {keys} under [location]"
+
+
+def _misfits(mode: Mode, setup: "Setup") -> Iterator[str]:
+    turbine, given = setup.turbine, mode.settings
+    rated, slowest = turbine.rating.rotor_rpm, turbine.slowest_pu * turbine.rated_speed / RPM
+    barred = {"vsvp": (), "stall": ("rotor_rpm", "pitch_deg", "power_kw")}
+    for key in given.keys() & barred.get(turbine.control, ("rotor_rpm", "pitch_deg")):
+        yield f"a turbine with {turbine.control} control cannot follow {key}; use stop or idle"
+    if given.get("power_kw", 0) >= turbine.rating.power_kw:
+        yield f"power_kw caps nothing; it must be under the rated {turbine.rating.power_kw:g}"
+    if mode.yaw_offset_deg == 0:
+        yield "yaw_offset_deg steers nothing; it must not be 0"
+    if turbine.tuning and given.get("pitch_deg", 90) <= (fine := turbine.tuning.fine_pitch_deg):
+        yield f"pitch_deg limits nothing; it must be above the fine pitch, {fine:g}"
+    if (rpm := mode.rotor_rpm) is None:
+        return
+    low, high = turbine.exclusion_rpm(setup.site.laws) or (0.0, 0.0)
+    if low < rpm < high:
+        yield (
+            f"a speed cap of {rpm:g} rpm is inside the exclusion band, {low:g} to {high:g} rpm, "
+            "where the rotor would shake the tower; choose a speed outside it"
+        )
+    elif not slowest - 1e-6 <= rpm < rated:
+        yield f"rotor_rpm must be from {slowest:.4g} up to the rated {rated:g}; for less, use idle"

@@ -1,0 +1,156 @@
+"""A site file's `[[sectors]]` and `[modes]`: rules of conditions and an action."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from firmware_config.rules.timetable import Timetable, both_or_neither
+from firmware_config.schema import NotNegative, Positive, Table
+
+
+def _printable(name: str) -> str:
+    if not (name.strip() and name.isprintable() and len(name) <= 64):
+        raise ValueError("give 1 to 64 printable characters")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_printable)]
+Bearing = Annotated[float, Field(ge=0, le=360)]
+Speed = Annotated[float, Field(ge=0, le=100)]
+Celsius = Annotated[float, Field(ge=-60, le=60)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Rain = Annotated[float, Field(ge=0, le=1000)]
+Light = Annotated[float, Field(ge=0, le=200_000)]
+Span = Annotated[float, Field(ge=1, le=3600)]
+Dwell = Annotated[float, Field(ge=0, le=86_400)]
+OnFailure = Literal["apply", "ignore"]
+
+SETTING_OF = {
+    "cap_power": "power_kw",
+    "cap_speed": "rotor_rpm",
+    "least_pitch": "pitch_deg",
+    "steer": "yaw_offset_deg",
+    "mode": "mode",
+}
+# What a rule may bound, as `wind_above_mps` or `wind_below_mps`, and the range that it has.
+QUANTITIES = {
+    "wind_mps": (0.0, inf),
+    "turbulence_pu": (0.0, inf),
+    "air_degc": (-inf, inf),
+    "humidity_pct": (0.0, 100.0),
+    "rain_mmph": (0.0, inf),
+    "light_lux": (0.0, inf),
+}
+
+
+class Bound(NamedTuple):
+    quantity: str
+    above: float
+    below: float
+
+
+class Mode(Table):
+    power_kw: Positive | None = None
+    rotor_rpm: Positive | None = None
+    pitch_deg: Annotated[float, Field(ge=-10, le=20)] | None = None
+    yaw_offset_deg: Annotated[float, Field(ge=-30, le=30)] | None = None
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {
+            key: value for key in Mode.model_fields if (value := getattr(self, key)) is not None
+        }
+
+
+class Hysteresis(Table):
+    """How far past its bound a quantity must come back, to end the rule."""
+
+    direction_deg: Annotated[float, Field(ge=0, le=45)] = 5.0
+    wind_mps: NotNegative = 0.5
+    turbulence_pu: NotNegative = 0.02
+    air_degc: NotNegative = 1.0
+    humidity_pct: NotNegative = 3.0
+    rain_mmph: NotNegative = 0.5
+    light_lux: NotNegative = 1000.0
+
+
+class Patience(Table):
+    average_s: Span = 600.0
+    dwell_s: Dwell = 600.0
+    hysteresis: Hysteresis = Hysteresis()
+    on_sensor_failure: OnFailure = "apply"
+
+
+class Sector(Mode, Timetable, Patience):
+    name: Name
+    action: Literal["stop", "idle", "cap_power", "cap_speed", "least_pitch", "steer", "mode"]
+    mode: str | None = None
+    from_deg: Bearing | None = None
+    to_deg: Bearing | None = None
+    direction_average_s: Span = 60.0
+    wind_above_mps: Speed | None = None
+    wind_below_mps: Speed | None = None
+    turbulence_above_pu: Share | None = None
+    turbulence_below_pu: Share | None = None
+    air_above_degc: Celsius | None = None
+    air_below_degc: Celsius | None = None
+    humidity_above_pct: Percent | None = None
+    humidity_below_pct: Percent | None = None
+    rain_above_mmph: Rain | None = None
+    rain_below_mmph: Rain | None = None
+    light_above_lux: Light | None = None
+    light_below_lux: Light | None = None
+    input: Literal[1, 2, 3, 4] | None = None
+    input_is: Literal["on", "off"] | None = None
+
+    @model_validator(mode="after")
+    def _can_hold(self) -> Self:
+        both_or_neither(self, "from_deg", "to_deg")
+        if self.input_is and not self.input:
+            raise ValueError("input_is needs input, to say which")
+        if self.width_deg == 0:
+            raise ValueError(
+                f"'{self.name}' is an empty sector, from {self.from_deg:g} to {self.to_deg:g}; "
+                "for all directions write 0 to 360, or leave both out"
+            )
+        for quantity, above, below in self.bounds():
+            least, most = QUANTITIES[quantity]
+            if max(above, least) >= min(below, most):
+                raise ValueError(f"'{self.name}' is empty: no {quantity} is within its bounds")
+        if not (self.needs or self.is_timed):
+            raise ValueError(f"'{self.name}' is empty: it has no condition; add one")
+        return self
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        for action, key in SETTING_OF.items():
+            if (self.action == action) != (given := getattr(self, key) is not None):
+                fault = f'takes no {key}; use action = "{action}"' if given else f"needs {key}"
+                raise ValueError(f'action = "{self.action}" {fault}')
+        return self
+
+    @property
+    def width_deg(self) -> float | None:
+        """Clockwise from `from_deg`."""
+        if self.from_deg is None or self.to_deg is None:
+            return None
+        return 360.0 if self.to_deg - self.from_deg == 360 else (self.to_deg - self.from_deg) % 360
+
+    def bounds(self) -> Iterator[Bound]:
+        for quantity in QUANTITIES:
+            stem, _, unit = quantity.partition("_")
+            above, below = (getattr(self, f"{stem}_{side}_{unit}") for side in ("above", "below"))
+            if above is not None or below is not None:
+                yield Bound(
+                    quantity, -inf if above is None else above, inf if below is None else below
+                )
+
+    @property
+    def needs(self) -> list[str]:
+        """The quantities that it watches."""
+        others = ["direction_deg"] * (self.from_deg is not None)
+        others += [f"input{self.input}"] * (self.input is not None)
+        return [*(bound.quantity for bound in self.bounds()), *others]

@@ -1,0 +1,63 @@
+"""The process that `hil` starts in place of `run`: a DISCON library behind the bench's wires."""
+
+import asyncio
+import sys
+from math import nan
+from pathlib import Path
+from typing import Any
+
+from firmware_config.errors import InputError, RunError
+from firmware_config.setup import Setup, load_setup
+from hil.discon.controller import EXTERNAL, LibraryController
+from windhil.analysis.machine import facts_of
+from windhil.monitoring.orders import Answer, Order, refusal
+from windhil.nacelle.reports import shown_values
+from windhil.nacelle.station import Station
+from windhil.outlet import Outlet, Requests
+
+
+class LibraryLoop(Station):
+    """A call that hangs holds up the heartbeat too, so the drives go to their safe state."""
+
+    def __init__(self, setup: Setup, outlet: Outlet, controller: LibraryController) -> None:
+        super().__init__(setup, outlet)
+        self._controller, self._machine = controller, facts_of(setup.turbine)
+
+    async def work(self, requests: Requests) -> None:
+        try:
+            while not requests.stop.is_set():
+                now = await self.pacer.wait()
+                self.board.tick(self._controller.step(self.board.measurements(now)))
+                for event in self._controller.take_events():
+                    self.tell(event)
+                self.after_tick(now)
+        finally:
+            self.outlet.report("timing", self.pacer.figures())
+
+    def status(self) -> dict[str, Any]:
+        return super().status() | {"state": EXTERNAL, "machine": self._machine}
+
+    def live_values(self) -> dict[str, Any]:
+        return shown_values(EXTERNAL, self._controller.measured, nan)
+
+    def carry_out(self, order: Order) -> Answer:
+        if order.command == "check":
+            return super().carry_out(order)
+        return refusal("not_possible", "a DISCON library is in control, and takes no commands")
+
+
+async def serve(site: Path, folder: Path | None) -> None:
+    setup, outlet, requests = load_setup(site), Outlet(supervised=True), Requests()
+    requests.listen()
+    with LibraryController(setup, folder) as controller:
+        controller.callback(outlet.close)
+        outlet.report("ready")
+        await LibraryLoop(setup, outlet, controller).run(requests)
+
+
+if __name__ == "__main__":
+    try:
+        asyncio.run(serve(Path(sys.argv[1]), Path(sys.argv[2]) if sys.argv[2] else None))
+    except (InputError, RunError) as error:
+        print(f"windhil: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, RunError) else 2)

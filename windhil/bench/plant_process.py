@@ -1,0 +1,94 @@
+"""`windhil plant`: the simulated turbine on the wall clock, behind the site's buses."""
+
+import asyncio
+import json
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from math import inf
+from textwrap import indent
+
+from controller.events import Event
+from firmware_config.hardware import Hardware, real_hardware
+from hil.emulators.register_map import HEADINGS, register_map
+from hil.emulators.rig import Rig
+from hil.mixed_rig import RealPart
+from hil.plant.model import SAMPLE_RATE_HZ, Plant
+from hil.steering import Steering
+from windhil.bench.job import Job
+from windhil.bench.view import status_line
+from windhil.garbage import collect_briefly
+from windhil.nacelle.claim import claim_bus
+from windhil.nacelle.reports import describe, table
+from windhil.outlet import Outlet, Requests, first_of
+
+STATUS_PERIOD_S = 5
+
+
+async def run_plant(job: Job, *, supervised: bool) -> None:
+    setup, bench = job.setup, job.setup.site.bench
+    plant = Plant(setup, job.wind, job.played)
+    hardware, requests, outlet = real_hardware(setup), Requests(), Outlet(supervised=supervised)
+    steering = Steering(plant)
+    if supervised:
+        requests.listen(lambda word: steering.obey(json.loads(word)))
+
+    async def turn(rig: Rig) -> None:
+        # A rotor at full power cannot be left alone, and `hil` must start where `sim` does.
+        if (supervised or bench.start == "running") and not setup.logs_only:
+            outlet.report("waiting", text="Time stands still until a controller's first heartbeat.")
+            await rig.controller_heard.wait()
+        began = time.monotonic()
+        outlet.report("began", began)
+        end = inf if supervised else bench.duration_s or inf
+        async for sample in rig.samples(began):
+            steering.step(1 / SAMPLE_RATE_HZ)
+            shown = round(sample.time_s * SAMPLE_RATE_HZ) % (STATUS_PERIOD_S * SAMPLE_RATE_HZ) == 0
+            outlet.report("sample", (sample, plant.detail()), status_line(sample) if shown else "")
+            if sample.time_s >= end:
+                return
+
+    async def watch(parts: list[RealPart]) -> None:
+        """Says when a real device is lost or found, and ends at a stop."""
+        known: dict[str, str] = {}
+        while not requests.stop.is_set():
+            faults = {name: text for part in parts for name, text in part.board.link_faults.items()}
+            for name in sorted(faults.keys() ^ known.keys()):
+                detail: dict[str, str | float | bool] = (
+                    {"description": faults[name]} if name in faults else {}
+                )
+                event = Event("link_down" if detail else "link_up", f"real {name}", detail)
+                outlet.report("event", [time.monotonic(), asdict(event)], describe(event))
+            known = faults
+            with suppress(TimeoutError):
+                await asyncio.wait_for(requests.stop.wait(), 0.5)
+
+    async def serve(rig: Rig, parts: list[RealPart]) -> None:
+        try:
+            await first_of(turn(rig), watch(parts), *(part.follow() for part in parts))
+        finally:
+            await asyncio.gather(*(part.part() for part in parts))
+
+    try:
+        async with Rig(setup, plant) as rig:
+            for each in (each for each in hardware if each.device.profile.outputs):
+                rig.enter_context(claim_bus(each.bus, f"the real {each.device.name}"))
+            parts = [RealPart(setup, each, plant, rig.controller_heard) for each in hardware]
+            outlet.report("ready", text=_greeting(job, hardware))
+            collect_briefly()
+            await first_of(serve(rig, parts), *(part.link.run() for part in parts))
+    finally:
+        outlet.close()
+
+
+def _greeting(job: Job, hardware: list[Hardware]) -> str:
+    parts = [
+        title + f"\n{indent(table(HEADINGS, rows), '  ')}" * bool(rows)
+        for title, rows in register_map(job.setup)
+    ]
+    parts += [f"{each.device.name} is REAL, at {each.bus.address}." for each in hardware]
+    parts.append(
+        "Addresses count from 0. A drive obeys while its heartbeat changes, and goes to its safe "
+        f"state {job.setup.site.bench.watchdog_s:g} s after that ends."
+    )
+    return "\n\n".join([*parts, f"Plant: {job.title}. Ctrl-C ends it."])

@@ -1,0 +1,153 @@
+"""A run in real time: a broker, `windhil plant` and `windhil run`, started and watched."""
+
+import asyncio
+import json
+import signal
+import time
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from math import inf
+from pathlib import Path
+from typing import Any
+
+from controller.events import Event
+from controller.supervisor import State
+from firmware_config.errors import RunError
+from firmware_config.site import Site
+from hil.plant.machine import Detail, Sample
+from hil.schedule import OFFLINE, Schedule
+from windhil.children import Child, child
+from windhil.outlet import first_of
+
+
+class Processes(AsyncExitStack):
+    """Puts the plant's samples and the controller's events on the plant's clock.
+
+    `folder` holds the site file. Call `start`, then `run`; leaving the context ends every process.
+    """
+
+    def __init__(
+        self, folder: Path, site: Site, duration: float | None, stop: asyncio.Event
+    ) -> None:
+        super().__init__()
+        self.on_sample: Callable[[Sample, Detail, str], None] = lambda *_: None
+        self.on_event: Callable[[float, Event], None] = lambda *_: None
+        self.timing: dict[str, float] = {}
+        self.elapsed = 0.0
+        self.library_folder: Path | None = None
+        self.failure: RunError | None = None
+        self._folder, self._site, self._duration, self._stop = folder, site, duration or inf, stop
+        self._schedule = Schedule(site.bench)
+        self._actions: asyncio.Queue[str] = asyncio.Queue()
+        self._world: list[Child] = []
+        self._controller: Child | None = None
+        self._began = inf  # monotonic time is one clock for all of a machine's processes
+        self._state: str = State.SELF_CHECK
+        self._frozen = False
+        self._ahead_s: float | None = None  # of the rules' clock, once a controller has started
+
+    async def start(self, *, broker: bool, dashboard: int | None = None) -> None:
+        """The controller must wait for this: once the plant has every address, nothing else has."""
+        if broker:
+            mqtt = self._site.mqtt
+            self._world.append(
+                await self._launch("broker", "windhil.bench.broker", mqtt.host, mqtt.port)
+            )
+        self._world.append(
+            await self._launch("plant", "windhil", "plant", self._folder, "--supervised")
+        )
+        pages = []
+        if dashboard:  # the run goes on without it
+            options = ("--port", dashboard, "--supervised")
+            pages.append(
+                await self._launch("dashboard", "windhil", "dashboard", self._folder, *options)
+            )
+        for part in (*self._world, *pages):
+            await first_of(part.ready.wait(), part.watch(), self._stop.wait())
+
+    async def run(self, *, controller: bool = True) -> None:
+        """Until the end, a stop, or the death of the plant or the broker."""
+        if self._stop.is_set():
+            return
+        if controller:
+            await self._do("launch")
+        try:
+            await first_of(self._stop.wait(), self._operate(), *(p.watch() for p in self._world))
+        except RunError as error:
+            self.failure = error
+        self._stop.set()
+
+    async def _launch(self, name: str, *arguments: object) -> Child:
+        return await self.enter_async_context(child(name, [*map(str, arguments)], self._hear))
+
+    async def _operate(self) -> None:
+        """A controller that dies does not end the run: what the plant does next is the point."""
+        while True:
+            try:
+                await first_of(
+                    self._next_action(), *([self._controller.watch()] if self._controller else [])
+                )
+            except RunError as error:
+                if self._began == inf:
+                    raise
+                self.failure, self._controller, self._state = error, None, OFFLINE
+                lost = Event("link_down", "controller", {"description": str(error)})
+                self._hear_event(time.monotonic(), lost)
+
+    async def _next_action(self) -> None:
+        await self._do(await self._actions.get())
+
+    async def _do(self, action: str) -> None:
+        controller = self._controller
+        if action == "launch":
+            if controller:
+                return
+            self._state, self._frozen = State.SELF_CHECK, False
+            command: list[object] = ["windhil", "run", self._folder, "--supervised"]
+            if start := self._site.bench.start_utc_s:
+                self._ahead_s = self._ahead_s or start - time.time()
+                command.append(f"--supervised-ahead={self._ahead_s}")
+            if self._site.bench.controller:
+                command = ["windhil.bench.library_loop", self._folder, self.library_folder or ""]
+            self._controller = await self._launch("controller", *command)
+        elif controller and action == "kill":
+            self._controller, self._state = None, OFFLINE
+            controller.signal(signal.SIGKILL)
+        elif controller and action in ("freeze", "thaw"):
+            self._frozen = action == "freeze"
+            controller.signal(signal.SIGSTOP if self._frozen else signal.SIGCONT)
+        elif controller:
+            controller.tell(action)
+
+    def _hear(self, kind: str, data: Any) -> None:
+        if kind == "timing":
+            self.timing.update(data)
+        elif kind == "bench" and not self._stop.is_set():
+            self._steer(data)
+        elif kind == "began":
+            self._began = data
+        elif kind == "event" and not self._stop.is_set():
+            self._hear_event(data[0], Event(**data[1]))
+        elif kind == "sample" and not self._stop.is_set():
+            sample = Sample(*data[0])
+            self.on_sample(sample, Detail(*data[1]), OFFLINE if self._frozen else self._state)
+            self.elapsed = time.monotonic() - self._began
+            for action in self._schedule.due(sample.time_s):
+                self._actions.put_nowait(action)
+            if sample.time_s >= self._duration - 1e-6:
+                self._stop.set()
+
+    def _steer(self, order: dict[str, Any]) -> None:
+        """From the dashboard's panel."""
+        if order["action"] in ("wind", "fault"):
+            self._world[-1].tell(json.dumps(order))
+        else:
+            for action in ("kill", "launch") if order["action"] == "restart" else [order["action"]]:
+                self._actions.put_nowait(action)
+        detail = {key: value for key, value in order.items() if key not in ("action", "event")}
+        self._hear_event(time.monotonic(), Event("bench", order["action"], detail))
+
+    def _hear_event(self, moment: float, event: Event) -> None:
+        if event.kind == "state":
+            self._state = event.name
+        self.on_event(max(moment - self._began, 0.0), event)

@@ -1,0 +1,73 @@
+"""`windhil sim`: a job run in simulated time."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+from drivers.grid.trip_records import TripRecords
+from firmware_config.errors import RunError
+from firmware_config.units import KILO
+from hil.discon.simulation import simulation_of
+from hil.results.recorder import TRIPS, Recorder
+from hil.simulation import Simulation
+from windhil.bench.job import Job
+from windhil.logger.front import Logger
+from windhil.nacelle.reports import save_record
+
+SAMPLES_PER_REPORT = 100
+HOUR_S = 3600
+
+
+def run_simulated(
+    job: Job, progress: Callable[[float, float], bool] = lambda done, total: True
+) -> dict[str, Any]:
+    """`progress` hears the seconds done and to do, and ends the run early by returning False."""
+    simulation = simulation_of(job.setup, job.wind, job.played)
+    summary = job.heading("sim")
+    with Recorder(job.out, job.title, force=job.force) as recorder:
+        logger = None
+        if isinstance(simulation, Simulation):
+            logger = _keep_records(job, simulation, recorder)
+        else:
+            simulation.library_folder = job.library_folder
+        began, moments = time.perf_counter(), recorder.enter_context(closing(simulation.run()))
+        for count, (sample, state, events) in enumerate(moments):
+            recorder.sample(sample, state)
+            for moment, event in events:
+                recorder.event(moment, event)
+            if logger and (faults := logger.faults()):
+                raise RunError(f"--record: {'; '.join(faults.values())}")
+            if count % SAMPLES_PER_REPORT == 0 and not progress(sample.time_s, simulation.duration):
+                break
+        if isinstance(simulation, Simulation) and simulation.records:
+            simulation.records.flush()
+        summary |= recorder.figures()
+        speed = summary["duration_s"] / (time.perf_counter() - began)
+        summary["sim_seconds_per_second"] = round(speed, 1)
+        summary["energy_balance_kwh"] = {
+            name: round(joules / KILO / HOUR_S, 6)
+            for name, joules in simulation.plant.energy().items()
+        }
+        summary["completed"] = (
+            summary["duration_s"] >= simulation.duration and not simulation.failure
+        )
+        recorder.finish(summary)
+    if simulation.failure:
+        raise simulation.failure
+    return summary
+
+
+def _keep_records(job: Job, simulation: Simulation, recorder: Recorder) -> Logger | None:
+    """Those of trips, and the logger's if they are asked for."""
+    start, plant = simulation.start_utc, simulation.plant
+    if job.out:
+        simulation.records = TripRecords(
+            job.setup, job.out / TRIPS, lambda write: recorder.event(plant.time, save_record(write))
+        )
+    if job.log is None:
+        return None
+    logger = simulation.witness = Logger(job.setup, job.log, lambda: (plant.time, start))
+    logger.follow(simulation.controller)
+    recorder.callback(logger.close)
+    return logger

@@ -1,0 +1,1 @@
+"""What the commands print for people, in place of JSON."""

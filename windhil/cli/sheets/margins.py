@@ -1,0 +1,41 @@
+"""The margins that `turbine tune` found, as plain text."""
+
+from collections.abc import Sequence
+from math import isfinite
+from operator import truediv
+
+from firmware_config.turbine import Turbine
+from hil.tuning.design import aimed
+from hil.tuning.survey import Finding, shortfalls
+from windhil.nacelle.reports import table
+
+
+def margin_sheet(turbine: Turbine, findings: Sequence[Finding]) -> str:
+    if not findings:
+        return "It closes no loop, so it has no margins."
+    names, rows = sorted({each.name for each in findings}, key=len), []
+    for wind in sorted({each.wind for each in findings}):
+        here = [each for each in findings if each.wind == wind]
+        rows.append([f"{wind:.1f}", *(_least([e for e in here if e.name == n]) for n in names)])
+    rows.append(["least", *(_least([e for e in findings if e.name == n]) for n in names)])
+    cases = ", ".join(dict.fromkeys(each.case for each in findings))
+    aims, short = "{:g} dB and {:g} deg".format(*aimed(turbine)), shortfalls(turbine, findings)
+    verdict = f"Every loop has {aims}."
+    if short:
+        worst = min(short, key=lambda each: min(map(truediv, each.loop.margins, aimed(turbine))))
+        verdict = (
+            f"{len(short)} of {len(findings)} points lack {aims}. The worst is the {worst.name} "
+            f"loop at {worst.wind:.1f} m/s, {worst.case}. Look at [overrides], [aims] and [laws]."
+        )
+    heading = ["m/s", *(f"{name} loop" for name in names)]
+    return f"Margins, the least of: {cases}.\n{table(heading, rows)}\n{verdict}"
+
+
+def _least(findings: list[Finding]) -> str:
+    if not findings:
+        return ""
+    gain, phase = map(min, zip(*(each.loop.margins for each in findings), strict=True))
+    if not gain:
+        return "unstable"
+    decibels, degrees = (f"{each:5.1f}" if isfinite(each) else "  any" for each in (gain, phase))
+    return f"{decibels} dB {degrees} deg"

@@ -1,0 +1,133 @@
+"""The controller on the wall clock, behind whatever answers on the site's buses."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from math import nan
+from pathlib import Path
+from typing import Any
+
+from controller.core import Controller
+from controller.events import Command
+from controller.gate import safe_demands
+from controller.latching import milestones_of
+from drivers.grid.trip_records import TripRecords
+from firmware_config.setup import Setup
+from windhil.analysis.machine import facts_of
+from windhil.monitoring.orders import Answer, Order, carry_out
+from windhil.nacelle.latch_store import LatchStore
+from windhil.nacelle.reports import live_values, save_record, status_of, utc_now
+from windhil.nacelle.station import Station
+from windhil.outlet import Outlet, Requests
+
+PARTING_S = 0.3  # time for the last, safe demands to reach the drives
+YEAR_2026_S = 1_767_225_600  # a clock that says less has never been set
+
+
+class ControlLoop(Station):
+    def __init__(
+        self, setup: Setup, outlet: Outlet, store: LatchStore, ahead_s: float = 0.0
+    ) -> None:
+        """The bench may put the rules' clock `ahead_s` of the machine's."""
+        self._ahead_s, self._milestones = ahead_s, object()
+        self._records = TripRecords(setup, Path(setup.site.grid.records), self._save_record)
+        super().__init__(setup, outlet, self._records.block)
+        self.controller, self._store, self._disk = Controller(setup), store, ThreadPoolExecutor(1)
+        self.controller.restore_latches(store.found)
+        self._machine, self._raised = facts_of(setup.turbine), dict[str, str]()
+        if self.logger:
+            self.logger.follow(self.controller)
+
+    def obey(self, command: str) -> None:
+        self.controller.obey(command)
+        self._store.keep(self.controller.latches())  # there may be no other tick
+        if self.logger:
+            self.logger.command(command)
+
+    def adopt(self, setup: Setup) -> None:
+        self.controller = Controller(setup).continuing(self.controller)
+        super().adopt(setup)
+        if self.logger:
+            self.logger.follow(self.controller, same_run=True)
+
+    def status(self) -> dict[str, Any]:
+        return status_of(self.controller, self.setup.site, self._raised) | {
+            "machine": self._machine
+        }
+
+    def carry_out(self, order: Order) -> Answer:
+        return carry_out(order, self.controller, self.setup, self.obey)
+
+    def live_values(self) -> dict[str, Any]:
+        return live_values(self.controller)
+
+    def faults(self) -> dict[str, str]:
+        return super().faults() | ({"state_file": self._store.fault} if self._store.fault else {})
+
+    def watch_faults(self) -> None:
+        super().watch_faults()
+        if (reached := milestones_of(self.controller)) != self._milestones:
+            self._milestones = reached
+            self._store.keep(self.controller.latches())
+        failed = bool(self.logger and self.logger.faults())
+        if failed != self.controller.memory.logger_failed:
+            self.obey("logger=failed" if failed else "logger=sound")
+
+    async def work(self, requests: Requests) -> None:
+        try:
+            while not requests.stop.is_set():
+                await self._tick()
+            self.notifier.send("STOPPING=1")
+            await self._stop_in_order(requests)
+        finally:
+            self.outlet.report("timing", self.pacer.figures())
+            self._records.flush()
+            await self._let_go()
+            await asyncio.to_thread(self._disk.shutdown)
+
+    async def _tick(self) -> None:
+        now = await self.pacer.wait()
+        controller, board = self.controller, self.board
+        measurements = board.measurements(now)
+        if self.setup.site.has_rules:
+            utc = wall + self._ahead_s if (wall := time.time()) >= YEAR_2026_S else nan
+            measurements = measurements._replace(ambient=board.ambient(now, utc))
+        board.tick(demands := controller.step(measurements))
+        if self.logger:
+            self.logger.tick(measurements, demands)
+        self._records.tick(now, controller.measured, controller.relay.memory.tripped_by)
+        if events := controller.take_events():
+            self._raised |= {each.name: utc_now() for each in events if each.kind == "alarm"}
+            self.uplink.status(self.status())
+            self._store.keep(controller.latches())
+            for event in events:
+                self.tell(event)
+        self.after_tick(now)
+
+    async def _stop_in_order(self, requests: Requests) -> None:
+        """The generator brakes the rotor until it has nothing left to give."""
+        if requests.at_once.is_set() or not self.board.orders.get("close_contactor"):
+            return
+        self.outlet.report(
+            "stopping", text="Stopping the turbine. A second signal cuts this short."
+        )
+        self.obey(Command.SHUT_DOWN)
+        limit = self.controller.memory.time + self.setup.site.control.stop_timeout_s
+        while self.board.orders.get("close_contactor") and not requests.at_once.is_set():
+            if self.controller.memory.time > limit:
+                return
+            await self._tick()
+
+    def _save_record(self, write: Callable[[], Path]) -> None:
+        saving = asyncio.get_running_loop().run_in_executor(self._disk, save_record, write)
+        saving.add_done_callback(lambda done: self.tell(done.result()))
+
+    async def _let_go(self) -> None:
+        if (last := self.board.demands) is None:
+            return
+        self.outlet.report("parting", text="Feathering, and opening the contactor.")
+        slowest = max(device.entry.period_s for device in self.setup.devices if device.demands)
+        for _ in range(round((PARTING_S + slowest) * self.setup.site.control.rate_hz)):
+            self.board.tick(last := safe_demands(self.setup.turbine, last))
+            await self.pacer.wait()

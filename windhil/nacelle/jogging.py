@@ -1,0 +1,64 @@
+"""The commands of `windhil manual`, read from standard input."""
+
+import asyncio
+import os
+import re
+import threading
+from contextlib import suppress
+
+from drivers.sensors.frames import LineSplitter
+from firmware_config.units import DEG
+from windhil.nacelle.control_loop import ControlLoop
+from windhil.outlet import Requests
+
+HELP = """\
+Once the state is manual, type:
+  pitch BLADE DEG   one blade to this angle
+  yaw DEG           the nacelle by this angle, clockwise from above
+  halt              both stay where they are
+  reset             alarms that wait for the operator
+  quit              feather and end
+An empty line shows where they are."""
+_NUMBER = r"([-+]?\d{1,4}(?:\.\d+)?)"
+_WORDS = {
+    rf"pitch (\d) {_NUMBER}": "pitch={}:{}",
+    rf"yaw {_NUMBER}": "yaw={}",
+    "halt": "halt",
+    "reset": "reset",
+}
+
+
+def read_jogs(loop: asyncio.AbstractEventLoop, control: ControlLoop, requests: Requests) -> None:
+    """The end of the input is a quit, so a dropped connection leaves no blade out of feather."""
+
+    def hear(line: str) -> None:
+        for pattern, word in _WORDS.items():
+            if match := re.fullmatch(pattern, line):
+                control.obey(word.format(*match.groups()))
+                return
+        if line == "quit":
+            requests.stop.set()
+        else:
+            control.outlet.report("manual", text=HELP if line else _position(control))
+
+    def read() -> None:
+        lines = LineSplitter()
+        with suppress(RuntimeError):  # the loop has ended
+            with suppress(OSError):
+                while data := os.read(0, 1024):
+                    for line in lines.feed(data) or [b""] * data.isspace():
+                        text = " ".join(line.decode(errors="replace").lower().split())
+                        loop.call_soon_threadsafe(hear, text)
+            loop.call_soon_threadsafe(hear, "quit")
+
+    threading.Thread(target=read, daemon=True).start()
+
+
+def _position(control: ControlLoop) -> str:
+    controller = control.controller
+    now, barred = controller.measured, controller.manual.memory.barred_by
+    blades = ", ".join(f"{pitch / DEG:.1f}" for pitch in (now.pitch1, now.pitch2, now.pitch3))
+    return (
+        f"{controller.state}: blades {blades} deg, nacelle {now.nacelle / DEG:.1f} deg, twist "
+        f"{now.cable_twist / DEG:.1f} deg, wind {now.wind_speed:.1f} m/s"
+    ) + f"; no jogging, as {barred}" * bool(barred)

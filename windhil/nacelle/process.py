@@ -1,0 +1,49 @@
+"""`windhil run` and `windhil manual`: one process claims a site and serves it."""
+
+import asyncio
+from contextlib import ExitStack
+from pathlib import Path
+
+from controller.events import Command
+from firmware_config.errors import InputError
+from firmware_config.setup import load_setup
+from windhil.monitoring.secrets import check_remote
+from windhil.nacelle.claim import claim
+from windhil.nacelle.control_loop import ControlLoop
+from windhil.nacelle.jogging import HELP, read_jogs
+from windhil.nacelle.latch_store import LatchStore
+from windhil.nacelle.reloading import reload_on
+from windhil.nacelle.service import raise_priority
+from windhil.nacelle.station import Station
+from windhil.outlet import Outlet, Requests, first_of
+
+
+async def run_site(
+    path: Path, *, reset: bool, supervised: bool, manual: bool = False, ahead_s: float = 0.0
+) -> None:
+    setup = load_setup(path, allow_logger=not manual)
+    if reason := setup.tuning_fault:
+        raise InputError(reason)
+    check_remote(setup.site)
+    with ExitStack() as stack:
+        stack.enter_context(claim(setup))
+        outlet, requests = Outlet(supervised=supervised), Requests(reloads=True)
+        stack.callback(outlet.close)
+        site, station = setup.site, Station(setup, outlet) if setup.logs_only else None
+        hello = f"Measuring at {site.id}. Ctrl-C ends it."
+        if station is None:
+            store = LatchStore(Path(site.state_file), discard_damaged=reset)
+            stack.callback(store.close)
+            station = loop = ControlLoop(setup, outlet, store, ahead_s * supervised)
+            for command in [Command.RESET] * reset + [Command.MANUAL] * manual:
+                loop.obey(command)
+            if supervised:
+                requests.listen(loop.obey)
+            if manual:
+                read_jogs(asyncio.get_running_loop(), loop, requests)
+            hello = (
+                f"Controlling {site.id} ({setup.turbine.name}) at {site.control.rate_hz} Hz, "
+                f"{raise_priority(site.control.priority)}. Ctrl-C stops the turbine and ends."
+            )
+        outlet.report("ready", text=hello + f"\n{HELP}" * manual)
+        await first_of(station.run(requests), reload_on(requests.reload, path, station))

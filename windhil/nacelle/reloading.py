@@ -1,0 +1,67 @@
+"""Takes up a changed site file while running: all of it, or none."""
+
+import asyncio
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from controller.events import Event
+from firmware_config.errors import InputError
+from firmware_config.setup import Setup, load_setup
+from windhil.nacelle.station import Station
+
+CHANGEABLE = re.compile(
+    r"(laws|wind|yaw|manual|alarms|grid\.support|bench)\..*|mqtt\.live_period_s"
+    r"|control\.(?!rate_hz|priority).*"
+    r"|(?s:(location|sectors|modes|dwellings|noise|shadow|bats|ice)(\..*)?)"
+)
+
+
+def changes(old: Setup, new: Setup) -> dict[str, str]:
+    """Each changed key, with its values before and after. One that needs a restart is refused."""
+    found = {
+        key: f"{before} to {after}"
+        for key, before, after in _differences(old.site.model_dump(), new.site.model_dump())
+    }
+    fixed = [key for key in found if not CHANGEABLE.fullmatch(key)]
+    fixed += [f"alarms.{name}" for name in old.site.alarms if name not in new.site.alarms]
+    files = {
+        "the turbine file": old.turbine != new.turbine,
+        "the grid code": old.grid_code != new.grid_code,
+        "a device profile": [d.profile for d in old.devices] != [d.profile for d in new.devices],
+    }
+    if fixed := fixed or [name for name, differs in files.items() if differs]:
+        raise InputError(f"{', '.join(fixed)} cannot change without a restart")
+    return found
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new and key in ("sectors", "dwellings"):
+        before, after = ({each["name"]: each for each in rows} for rows in (old, new))
+        yield from _differences(before, after, key)
+    elif isinstance(old, dict) or isinstance(new, dict):
+        yield (key, "absent", "present") if old is None else (key, "present", "absent")
+    elif old != new:
+        yield key, old, new
+
+
+async def reload_on(asked: asyncio.Event, path: Path, station: Station) -> None:
+    def read() -> tuple[Setup, dict[str, str]]:
+        setup = load_setup(path, allow_logger=True)
+        return setup, changes(station.setup, setup)
+
+    while await asked.wait():
+        asked.clear()
+        try:
+            setup, changed = await asyncio.to_thread(read)
+        except Exception as error:  # whatever the file holds, the turbine must go on
+            detail = f"nothing was changed: {error}"
+            station.tell(Event("settings", "refused", {"description": detail}))
+            continue
+        station.adopt(setup)
+        detail = "; ".join(f"{key} {change}" for key, change in changed.items()) or "no change"
+        station.tell(Event("settings", "reloaded", {"description": detail}))
