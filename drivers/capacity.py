@@ -2,8 +2,7 @@
 
 from drivers.modbus.exchange import read_request, wire_time, write_request
 from drivers.modbus.unit import Unit
-from drivers.sensors.codecs import CODECS, TYPICAL
-from drivers.sensors.link import poll_of
+from drivers.sensors.codecs import CODECS, TYPICAL, poll_of
 from firmware_config.wiring import Bus, Device
 
 MOST_LOAD = 0.8  # the rest is for retries
@@ -17,7 +16,7 @@ def service_time(bus: Bus, device: Device) -> float:
         return 0.0
     if profile.protocol != "modbus":
         codec = CODECS[profile.protocol]
-        frame = len(codec.encode(TYPICAL, codec.address)) * bus.byte_time
+        frame = len(codec.encode(TYPICAL, device.address)) * bus.byte_time
         return frame + (len(poll_of(device)) * bus.byte_time + turnaround) * device.entry.polled
     unit = Unit(device, bus.timeout_s)
     requests = [

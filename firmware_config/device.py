@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_config.errors import suggest
+from firmware_config.protocols import AIR, SERIAL_PROTOCOLS, TRUE_WIND, WIND, SerialProtocol
 from firmware_config.schema import NotNegative, Table
 from firmware_config.signals import (
     DEMAND_INDEX,
@@ -20,19 +21,9 @@ Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 BIT_TABLES = ("coil", "discrete")
-WIND = ("wind_mps", "vane_deg")
 # What may be read or written beside the controller's own signals and demands.
-AIR = ("air_degc", "pressure_hpa", "humidity_pct")
-TRUE_WIND = ("true_wind_mps", "true_wind_deg")
 OTHER_INPUTS = {*AIR, *TRUE_WIND, *SURROUNDINGS, "status_word"} - {SECOND_WIND}
 OTHER_OUTPUTS = ("control_word", "motor_rpm", "motor_torque_knm")
-BESIDE_THE_WIND = {  # what a serial protocol's frames can hold
-    "nmea": (*AIR, *TRUE_WIND),
-    "wxt": (*AIR, "rain_mmph"),
-    "wxt-crc": (*AIR, "rain_mmph"),
-    "gill": ("air_degc",),
-    "vdt": ("air_degc",),
-}
 
 
 class Point(Table):
@@ -98,20 +89,10 @@ class Point(Table):
 
 class Profile(Table):
     description: Annotated[str, Field(max_length=200)]
-    protocol: Literal[
-        "modbus",
-        "waveform",
-        "gill",
-        "nmea",
-        "wxt",
-        "wxt-crc",
-        "wmt",
-        "wmt-21",
-        "wmt-22",
-        "vdt",
-        "ft",
-        "young",
-    ]
+    # These two are for people, so they are no part of a configuration's hash.
+    rests_on: Annotated[str, Field(max_length=300, exclude=True)] = ""  # a manual, or a capture
+    usual_baud: Annotated[int | None, Field(gt=0, exclude=True)] = None
+    protocol: str
     refresh_s: NotNegative = 0.0  # how often the device itself renews its values
     lacks: list[str] = Field(default_factory=list)  # of what its serial protocol can hold
     table: Literal["input", "holding"] = "input"
@@ -123,6 +104,13 @@ class Profile(Table):
     drive: Literal["cia402", "abb"] | None = None
     inputs: Annotated[list[Point], Field(max_length=200, default_factory=list)]
     outputs: Annotated[list[Point], Field(max_length=100, default_factory=list)]
+
+    @field_validator("protocol")
+    @classmethod
+    def _known_protocol(cls, name: str) -> str:
+        if name not in (known := ["modbus", "waveform", *SERIAL_PROTOCOLS]):
+            raise ValueError(f"no protocol '{name:.40}'; {suggest(name, known)}")
+        return name
 
     @model_validator(mode="before")
     @classmethod
@@ -180,14 +168,17 @@ class Profile(Table):
         return self
 
     @property
+    def serial(self) -> SerialProtocol | None:
+        return SERIAL_PROTOCOLS.get(self.protocol)
+
+    @property
     def channels(self) -> list[str]:
         """The names of all that it reads."""
-        if self.protocol == "modbus":
-            return [point.name for point in self.inputs]
+        if serial := self.serial:
+            return [*WIND, *(name for name in serial.beside_the_wind if name not in self.lacks)]
         if self.protocol == "waveform":
             return list(METERED_NAMES)
-        others = BESIDE_THE_WIND.get(self.protocol, ())
-        return [*WIND, *(name for name in others if name not in self.lacks)]
+        return [point.name for point in self.inputs]
 
     @property
     def buses(self) -> tuple[str, ...]:

@@ -106,6 +106,12 @@ class Device:
         names = (point.signal for point in outputs if point.signal in DEMAND_INDEX)
         return [name for name in names if name not in self.entry.without]
 
+    @property
+    def address(self) -> str:
+        """A serial sensor's: the site's choice, or else the factory's."""
+        serial = self.profile.serial
+        return self.entry.address or (serial.address if serial else "")
+
     @cached_property
     def is_plain(self) -> bool:
         return not (self.entry.calibration or self.entry.north_offset_deg)

@@ -11,8 +11,6 @@ from firmware_config.wiring import Bus, Device
 if TYPE_CHECKING:
     from firmware_config.setup import Setup
 
-ADDRESSES = {"gill": "[A-Z]", "vdt": r"\d\d", "ft": "..", "nmea": r"\d"}  # the rest: one character
-
 
 def wiring_faults(setup: "Setup") -> Iterator[str]:
     for device in setup.devices:
@@ -37,15 +35,15 @@ def wiring_faults(setup: "Setup") -> Iterator[str]:
 
 
 def misfits(device: Device, bus: Bus) -> Iterator[str]:
-    entry, protocol = device.entry, device.profile.protocol
+    entry, protocol, serial = device.entry, device.profile.protocol, device.profile.serial
     if bus.kind not in device.profile.buses:
         kinds = " or ".join(device.profile.buses)
         yield f"a {protocol} device cannot use a {bus.kind} bus; use {kinds}"
     if "rtu" in bus.kind and not 1 <= entry.unit <= 247:
         yield "an RTU unit is from 1 to 247"
-    if entry.polled and protocol in ("modbus", "waveform", "nmea"):
+    if entry.polled and not (serial and serial.can_be_polled):
         yield f"polled does not apply to a {protocol} device; remove it"
-    if entry.address and not re.fullmatch(ADDRESSES.get(protocol, "."), entry.address):
+    if entry.address and not re.fullmatch(serial.address_form if serial else ".", entry.address):
         yield f"'{entry.address}' is no address of a {protocol} sensor"
     if entry.stale_after_s <= (age := entry.period_s + device.profile.refresh_s):
         yield f"its values may be {age:g} s old; raise stale_after_s"
@@ -57,13 +55,15 @@ def _clashes(device: Device, bus: Bus, neighbours: list[Device]) -> Iterator[str
         if bus.is_modbus:
             if other.entry.unit == entry.unit:
                 yield f"{other.name} has this bus and unit; change one"
-        elif not (entry.polled and other.entry.polled) or device.profile.protocol == "gill":
+        elif not (_can_share(device) and _can_share(other)):
             yield f"it shares a line with {other.name}, which only polled RS-485 sensors can"
-        elif (other.profile.protocol, other.entry.address) == (
-            device.profile.protocol,
-            entry.address,
-        ):
+        elif other.profile.protocol == device.profile.protocol and other.address == device.address:
             yield f"{other.name} has this bus and address; change one"
+
+
+def _can_share(device: Device) -> bool:
+    serial = device.profile.serial
+    return device.entry.polled and serial is not None and serial.can_share_a_line
 
 
 def _sources(setup: "Setup") -> Iterator[str]:

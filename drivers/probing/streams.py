@@ -8,9 +8,8 @@ from drivers.grid.metering import Meter
 from drivers.grid.wave_frames import FrameSplitter
 from drivers.line import open_line
 from drivers.probing.finding import Finding, other_settings, settings_cure
-from drivers.sensors.codecs import CODECS, Codec
-from drivers.sensors.frames import Frame, LineSplitter
-from drivers.sensors.link import poll_of
+from drivers.sensors.codecs import CODECS, poll_of
+from drivers.sensors.frames import Codec, Frame, LineSplitter
 from firmware_config.signals import METERED_NAMES
 from firmware_config.wiring import Bus, Device
 

@@ -1,11 +1,10 @@
-"""Each serial protocol's reader, writer and poll."""
+"""The codec of each serial protocol, gathered from the module that its row names."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from importlib import import_module
 
-from drivers.sensors import ft, gill, nmea, vaisala, vdt, young
-from drivers.sensors.frames import Frame, sentence
+from drivers.sensors.frames import Codec
+from firmware_config.protocols import SERIAL_PROTOCOLS
+from firmware_config.wiring import Device
 
 TYPICAL = {
     "wind_mps": 10.0,
@@ -16,33 +15,11 @@ TYPICAL = {
     "rain_mmph": 0.0,
 }
 
-
-class Codec(NamedTuple):
-    find: Callable[[bytes, str], list[Frame]]  # in a line, from an address or from any
-    encode: Callable[[Frame, str], bytes]
-    poll: Callable[[str], bytes]
-    address: str  # as it leaves the factory
-
-
-def _wmt(find: Callable[[bytes, str], list[Frame]], message: int) -> Codec:
-    encode = partial(vaisala.encode_wmt, message=message)
-    return Codec(find, encode, lambda address: f"${address}POLL,{message}\r\n".encode(), "0")
-
-
-CODECS = {
-    "gill": Codec(gill.find, gill.encode, lambda node: f"?{node}!".encode(), "Q"),
-    "nmea": Codec(nmea.find, nmea.encode, lambda _: b"", "0"),
-    "wxt": Codec(vaisala.find_wxt, vaisala.encode_wxt, vaisala.poll_wxt, "0"),
-    "wxt-crc": Codec(
-        vaisala.find_wxt_crc,
-        partial(vaisala.encode_wxt, with_crc=True),
-        partial(vaisala.poll_wxt, with_crc=True),
-        "0",
-    ),
-    "wmt": _wmt(vaisala.find_wmt, 25),
-    "wmt-21": _wmt(vaisala.find_wmt_polar, 21),
-    "wmt-22": _wmt(vaisala.find_wmt_xy, 22),
-    "vdt": Codec(vdt.find, vdt.encode, lambda address: f"{address}TR2\r".encode(), "00"),
-    "ft": Codec(ft.find, ft.encode, lambda address: sentence(f"{address},WV?"), "01"),
-    "young": Codec(young.find, young.encode, lambda address: f"M{address}!".encode(), "A"),
+CODECS: dict[str, Codec] = {
+    name: import_module(f"drivers.sensors.{protocol.module}").CODECS[name]
+    for name, protocol in SERIAL_PROTOCOLS.items()
 }
+
+
+def poll_of(device: Device) -> bytes:
+    return CODECS[device.profile.protocol].poll(device.address)

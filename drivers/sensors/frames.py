@@ -1,20 +1,31 @@
 """What the serial codecs share."""
 
 import re
+from collections.abc import Callable
 from functools import reduce
 from math import atan2, hypot, isnan, nan
 from operator import xor
+from typing import NamedTuple
 
 from firmware_config.units import DEG, TURN
 
 KNOT, MILE_PER_HOUR, KM_PER_HOUR, FOOT_PER_MINUTE = 1852 / 3600, 0.44704, 1 / 3.6, 0.00508
 SPEED_UNITS = {"M": 1.0, "N": KNOT, "K": KM_PER_HOUR, "S": MILE_PER_HOUR}
+PRESSURE_UNITS = {"H": 1.0, "P": 0.01, "B": 1000.0, "M": 1.333224, "I": 33.86389}  # to hPa
 LONGEST_FRAME = 256
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")
 
 # What one frame says, in SI, by channel. NaN is a value that it gives as missing.
 Frame = dict[str, float]
 NO_WIND = {"wind_mps": nan, "vane_deg": nan}
+
+
+class Codec(NamedTuple):
+    """Each takes the sensor's address. `find` takes an empty one for any sensor's frames."""
+
+    find: Callable[[bytes, str], list[Frame]]  # in one line
+    encode: Callable[[Frame, str], bytes]
+    poll: Callable[[str], bytes]
 
 
 def checksum(body: bytes) -> bytes:
@@ -40,10 +51,25 @@ def celsius(value: float, unit: str) -> float:
     return {"C": value, "F": (value - 32) / 1.8}.get(unit, nan)
 
 
-def polar(speed: float, degrees: float) -> Frame:
+def wind_speed(value: float, unit: str = "M") -> float:
+    return value * SPEED_UNITS.get(unit, nan) if value >= 0 else nan
+
+
+def wind_direction(degrees: float, unit: str = "D") -> float:
     """Clockwise from the sensor's mark, to where the wind comes from."""
-    direction = degrees * DEG % TURN if 0 <= degrees <= 360 else nan
-    return {"wind_mps": speed if speed >= 0 else nan, "vane_deg": direction}
+    return degrees * DEG % TURN if unit == "D" and 0 <= degrees <= 360 else nan
+
+
+def humidity(value: float, unit: str) -> float:
+    return value if unit == "P" else nan
+
+
+def pressure(value: float, unit: str) -> float:
+    return value * PRESSURE_UNITS.get(unit, nan)
+
+
+def polar(speed: float, degrees: float) -> Frame:
+    return {"wind_mps": wind_speed(speed), "vane_deg": wind_direction(degrees)}
 
 
 def from_components(north: float, west: float, calm: float) -> Frame:

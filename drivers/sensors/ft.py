@@ -4,7 +4,7 @@ import re
 from math import isnan
 
 from drivers.sensors import frames
-from drivers.sensors.frames import NO_WIND, Frame, checked, number, polar, sentence
+from drivers.sensors.frames import NO_WIND, Codec, Frame, checked, number, polar, sentence
 
 _FRAME = re.compile(rb"\$(\w\w,WVP=[\d.]*,\d*,[\x20-\x7e])\*([0-9A-Fa-f]{2})")
 
@@ -23,3 +23,6 @@ def encode(frame: Frame, address: str) -> bytes:
     if isnan(speed + direction):
         return sentence("WI,WVP=000.0,000,1")
     return sentence(f"WI,WVP={speed:05.1f},{direction:03.0f},0")
+
+
+CODECS = {"ft": Codec(find, encode, poll=lambda address: sentence(f"{address},WV?"))}

@@ -7,7 +7,7 @@ import re
 from math import isnan, nan
 
 from drivers.sensors import frames
-from drivers.sensors.frames import NO_WIND, Frame, checked, checksum, number, polar, shown
+from drivers.sensors.frames import NO_WIND, Codec, Frame, checked, checksum, number, polar, shown
 
 _FRAME = re.compile(rb"\x02([A-Z],[\x20-\x7e]{1,100})\x03([0-9A-Fa-f]{2})")
 UNITS = {
@@ -47,3 +47,6 @@ def encode(frame: Frame, address: str) -> bytes:
         direction = shown(nan if speed < CALM_MPS else frames.degrees_of(frame), "03.0f")
         text = f"{address},{direction},{speed:06.2f},M,00,"
     return b"\x02%s\x03%s\r\n" % (text.encode(), checksum(text.encode()))
+
+
+CODECS = {"gill": Codec(find, encode, poll=lambda node: f"?{node}!".encode())}

@@ -5,18 +5,14 @@ import time
 
 from drivers.line import Line
 from drivers.link import Link
-from drivers.sensors.codecs import CODECS
+from drivers.sensors.codecs import CODECS, poll_of
 from drivers.sensors.frames import LineSplitter
+from firmware_config.protocols import SERIAL_PROTOCOLS
 from firmware_config.wiring import Device
 
 QUIET_PERIODS = 3  # a TCP connection that is silent for so many may have died without a word
 LEAST_QUIET_S = 1.5
 LOOK_S = 0.1
-
-
-def poll_of(device: Device) -> bytes:
-    codec = CODECS[device.profile.protocol]
-    return codec.poll(device.entry.address or codec.address)
 
 
 class SensorLink(Link):
@@ -65,7 +61,7 @@ class SensorLink(Link):
             self.board.post(device, frame, began)
             self.board.link_faults.pop(device.name, None)
             self._heard[device.name] = time.monotonic()
-        # An NMEA line carries other sentences too, which are no errors.
-        if found or not (device.entry.polled or device.profile.protocol == "nmea"):
+        has_others = SERIAL_PROTOCOLS[device.profile.protocol].has_other_sentences
+        if found or not (device.entry.polled or has_others):
             self.health[device.name].count(time.monotonic() - began, sound=bool(found))
         return bool(found)

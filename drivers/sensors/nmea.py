@@ -4,12 +4,12 @@ import re
 from math import isnan, nan
 
 from drivers.sensors import frames
-from drivers.sensors.frames import SPEED_UNITS, Frame, checked, number, polar, sentence, shown
+from drivers.sensors.frames import Codec, Frame, checked, number, polar, sentence, shown
 
 _SENTENCE = re.compile(rb"\$([A-Z]{5},[\x20-\x23\x25-\x29\x2b-\x7e]{0,200})\*([0-9A-Fa-f]{2})")
 VALID = ("A", "00")  # Gill sensors can put their own status code here
 TIME_FIELDS = {"ZDA": 1, "RMC": 1, "GGA": 1, "GLL": 5}
-PRESSURE_UNITS = {"H": 1.0, "P": 0.01, "B": 1000.0, "M": 1.333224, "I": 33.86389}  # to hPa
+_MDA_FIELDS = (0, 2, 4, 8, 12, 16, 18)
 
 
 def _sentences(line: bytes) -> list[list[str]]:
@@ -37,7 +37,7 @@ def _true(wind: Frame) -> Frame:
 def _wind(angle: str, reference: str, speed: str, unit: str, status: str) -> Frame:
     wind = polar(nan, nan)
     if status in VALID and reference in ("R", "T"):
-        wind = polar(number(speed) * SPEED_UNITS.get(unit, nan), number(angle))
+        wind = polar(frames.wind_speed(number(speed), unit), number(angle))
     return _true(wind) if reference == "T" else wind
 
 
@@ -47,24 +47,25 @@ def _transducers(fields: list[str], address: int) -> Frame:
     for kind, text, unit, name in zip(*(fields[n::4] for n in range(4)), strict=False):
         value, place = number(text), number(name) - address
         if (kind, place) == ("S", 1):
-            frame["wind_mps"] = polar(value * SPEED_UNITS.get(unit, nan), nan)["wind_mps"]
+            frame["wind_mps"] = frames.wind_speed(value, unit)
         elif (kind, place) == ("A", 1):
-            frame["vane_deg"] = polar(nan, value if unit == "D" else nan)["vane_deg"]
+            frame["vane_deg"] = frames.wind_direction(value, unit)
         elif kind == "C" and (place == 0 or "air" in name.lower()):
             frame["air_degc"] = frames.celsius(value, unit)
         elif kind == "H":
-            frame.setdefault("humidity_pct", value if unit == "P" else nan)
+            frame.setdefault("humidity_pct", frames.humidity(value, unit))
         elif kind == "P":
-            frame.setdefault("pressure_hpa", value * PRESSURE_UNITS.get(unit, nan))
+            frame.setdefault("pressure_hpa", frames.pressure(value, unit))
     return frame
 
 
 def _composite(values: list[float]) -> Frame:
-    pressure = values[0] * PRESSURE_UNITS["I"] if isnan(values[2]) else values[2] * 1000
-    speed = values[16] * frames.KNOT if isnan(values[18]) else values[18]
-    frame = {"pressure_hpa": pressure, "air_degc": values[4], "humidity_pct": values[8]}
+    inches, bars, degc, humidity, degrees, knots, mps = (values[n] for n in _MDA_FIELDS)
+    pressure = frames.pressure(inches, "I") if isnan(bars) else frames.pressure(bars, "B")
+    speed = knots * frames.KNOT if isnan(mps) else mps
+    frame = {"pressure_hpa": pressure, "air_degc": degc, "humidity_pct": humidity}
     # Most senders fill in a few fields, and leave the rest to other sentences.
-    return {k: v for k, v in (frame | _true(polar(speed, values[12]))).items() if not isnan(v)}
+    return {k: v for k, v in (frame | _true(polar(speed, degrees))).items() if not isnan(v)}
 
 
 def time_of_day(line: bytes) -> float | None:
@@ -80,3 +81,6 @@ def encode(frame: Frame, address: str) -> bytes:
     if isnan(speed := frame["wind_mps"]):
         return sentence("WIMWV,,R,,M,V")
     return sentence(f"WIMWV,{shown(frames.degrees_of(frame, 1), '05.1f')},R,{speed:05.1f},M,A")
+
+
+CODECS = {"nmea": Codec(find, encode, poll=lambda _: b"")}

@@ -6,11 +6,12 @@ reader, and a site says which it expects.
 
 import re
 from collections.abc import Callable
+from functools import partial
 from math import cos, isnan, nan, sin
+from typing import NamedTuple
 
 from drivers.sensors import frames
-from drivers.sensors.frames import NO_WIND, SPEED_UNITS, Frame, checksum, number, polar, shown
-from drivers.sensors.nmea import PRESSURE_UNITS
+from drivers.sensors.frames import NO_WIND, Codec, Frame, checksum, number, polar, shown
 
 _FIELDS = rb"((?:,[A-Z][a-z]=-?\d+(?:\.\d+)?[A-Za-z#])+)"
 _PLAIN = re.compile(rb"([0-9A-Za-z])R[0-5]" + _FIELDS + rb"$")
@@ -21,14 +22,23 @@ _LONG = re.compile(
     rb"(\$" + _VALUE + b"," + _VALUE + rb"(?:,-?[\d.]+){3,6},(\d+),)([0-9A-Fa-f]{2})$"
 )
 WMT_MISSING = 999.0
-_WXT_FIELDS = (
-    ("Sm", "wind_mps", "M"),
-    ("Ta", "air_degc", "C"),
-    ("Ua", "humidity_pct", "P"),
-    ("Pa", "pressure_hpa", "H"),
-    ("Ri", "rain_mmph", "M"),
-)
 RAIN_UNITS = {"M": 1.0, "I": 25.4}  # to mm an hour
+
+
+class _Field(NamedTuple):
+    channel: str
+    read: Callable[[float, str], float]  # from a number and its unit's letter
+    unit: str  # the one that the emulator sends
+
+
+_WXT_FIELDS = {
+    "Dm": _Field("vane_deg", frames.wind_direction, "D"),
+    "Sm": _Field("wind_mps", frames.wind_speed, "M"),
+    "Ta": _Field("air_degc", frames.celsius, "C"),
+    "Ua": _Field("humidity_pct", frames.humidity, "P"),
+    "Pa": _Field("pressure_hpa", frames.pressure, "H"),
+    "Ri": _Field("rain_mmph", lambda value, unit: value * RAIN_UNITS.get(unit, nan), "M"),
+}
 
 
 def crc(body: bytes) -> bytes:
@@ -52,32 +62,32 @@ def find_wxt_crc(line: bytes, address: str = "") -> list[Frame]:
 
 def _wxt(sender: bytes, text: bytes, address: str) -> list[Frame]:
     """The last letter of a field is its unit, or # where the number is not to be trusted."""
-    fields = {f[:2]: (number(f[3:-1]), f[-1]) for f in text.decode().split(",")[1:]}
-    readers: dict[str, tuple[str, Callable[[float, str], float]]] = {
-        "Sm": ("wind_mps", lambda v, unit: polar(v * SPEED_UNITS.get(unit, nan), nan)["wind_mps"]),
-        "Dm": ("vane_deg", lambda v, unit: polar(nan, v if unit == "D" else nan)["vane_deg"]),
-        "Ta": ("air_degc", frames.celsius),
-        "Ua": ("humidity_pct", lambda v, unit: v if unit == "P" else nan),
-        "Ri": ("rain_mmph", lambda v, unit: v * RAIN_UNITS.get(unit, nan)),
-        "Pa": ("pressure_hpa", lambda v, unit: v * PRESSURE_UNITS.get(unit, nan)),
+    frame = {
+        field.channel: field.read(number(cell[3:-1]), cell[-1])
+        for cell in text.decode().split(",")
+        if (field := _WXT_FIELDS.get(cell[:2]))
     }
-    frame = {name: read(*fields[key]) for key, (name, read) in readers.items() if key in fields}
     return [frame] if frame and sender.decode().startswith(address) else []
 
 
 def encode_wxt(frame: Frame, address: str, *, with_crc: bool = False) -> bytes:
-    direction = shown(frames.degrees_of(frame), "03.0f")
-    text = f"{address}{'r' if with_crc else 'R'}0,Dm={direction + 'D' if direction else '000#'}"
-    for key, name, unit in _WXT_FIELDS:
-        value = shown(frame[name], ".1f")
-        text += f",{key}={value + unit if value else '0.0#'}"
-    return text.encode() + crc(text.encode()) * with_crc + b"\r\n"
+    cells = []
+    for key, field in _WXT_FIELDS.items():
+        is_direction = field.channel == "vane_deg"
+        value = frames.degrees_of(frame) if is_direction else frame[field.channel]
+        form, unit = "03.0f" if is_direction else ".1f", "#" if isnan(value) else field.unit
+        cells.append(f"{key}={shown(value, form, format(0, form))}{unit}")
+    return _combined(address, cells, with_crc)
 
 
 def poll_wxt(address: str, *, with_crc: bool = False) -> bytes:
-    """For the combined message."""
-    text = f"{address}{'r' if with_crc else 'R'}0".encode()
-    return text + crc(text) * with_crc + b"\r\n"
+    return _combined(address, [], with_crc)
+
+
+def _combined(address: str, cells: list[str], with_crc: bool) -> bytes:
+    """The combined message, or with no cells, the poll for it."""
+    text = ",".join([address + ("r0" if with_crc else "R0"), *cells]).encode()
+    return text + (crc(text) if with_crc else b"") + b"\r\n"
 
 
 def _pair(first: bytes, second: bytes) -> tuple[float, float]:
@@ -114,3 +124,19 @@ def encode_wmt(frame: Frame, address: str, *, message: int) -> bytes:
         text += f",{int(isnan(speed))},"
         text += checksum(text.encode()).decode()
     return text.encode() + b"\r\n"
+
+
+def _wmt(find: Callable[[bytes, str], list[Frame]], message: int) -> Codec:
+    encode = partial(encode_wmt, message=message)
+    return Codec(find, encode, poll=lambda address: f"${address}POLL,{message}\r\n".encode())
+
+
+CODECS = {
+    "wxt": Codec(find_wxt, encode_wxt, poll_wxt),
+    "wxt-crc": Codec(
+        find_wxt_crc, partial(encode_wxt, with_crc=True), partial(poll_wxt, with_crc=True)
+    ),
+    "wmt": _wmt(find_wmt, 25),
+    "wmt-21": _wmt(find_wmt_polar, 21),
+    "wmt-22": _wmt(find_wmt_xy, 22),
+}

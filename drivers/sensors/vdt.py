@@ -4,7 +4,7 @@ import re
 from math import isnan, nan
 
 from drivers.sensors import frames
-from drivers.sensors.frames import Frame, checked, checksum, number, polar, shown
+from drivers.sensors.frames import Codec, Frame, checked, checksum, number, polar, shown
 
 _FRAME = re.compile(rb"\x02([-+0-9A-F.]{3,6}(?: [-+0-9A-F.]{2,6}){1,3})\*([0-9A-Fa-f]{2})")
 WIND_BAD, TEMPERATURE_BAD = 1, 2
@@ -35,3 +35,6 @@ def encode(frame: Frame, address: str) -> bytes:
         f"{frame['air_degc']:+05.1f} {WIND_BAD * isnan(speed):02X}"
     )
     return b"\x02%s*%s\r\x03" % (text.encode(), checksum(text.encode()))
+
+
+CODECS = {"vdt": Codec(find, encode, poll=lambda address: f"{address}TR2\r".encode())}

@@ -4,7 +4,7 @@ import re
 from math import isnan
 
 from drivers.sensors import frames
-from drivers.sensors.frames import Frame, polar
+from drivers.sensors.frames import Codec, Frame, polar
 
 _LINE = re.compile(rb"(?:([0-9A-Za-z]) |(?<![\d ]))(\d{4}) (\d{4})(?: \d{4}){4} ?$")
 MPS_PER_COUNT = 0.0834  # of the 05108 propeller; a calibration's scale suits it to another
@@ -23,3 +23,6 @@ def encode(frame: Frame, address: str) -> bytes:
     if isnan(speed + direction):
         return b""
     return f"{address} {speed:04.0f} {direction:04.0f} 0000 0000 0000 0000\r\n".encode()
+
+
+CODECS = {"young": Codec(find, encode, poll=lambda address: f"M{address}!".encode())}

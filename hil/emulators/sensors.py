@@ -3,8 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from drivers.sensors.codecs import CODECS
-from drivers.sensors.link import poll_of
+from drivers.sensors.codecs import CODECS, poll_of
 from firmware_config.signals import SECOND_WIND, SIGNAL_INDEX
 from firmware_config.wiring import Device
 from hil.emulators.lines import Port, Send, damaged
@@ -54,7 +53,7 @@ class SensorLine:
 
     def _say(self, device: Device, senses: Senses, peer: Send | None) -> None:
         codec = CODECS[device.profile.protocol]
-        frame = codec.encode(senses.values(), device.entry.address or codec.address)
+        frame = codec.encode(senses.values(), device.address)
         outcome, delay = self._faults.fate(device.name)
         if outcome == "restarting":
             self._port.hang_up()

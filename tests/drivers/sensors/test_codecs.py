@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from drivers.sensors.codecs import CODECS, TYPICAL
 from drivers.sensors.frames import LONGEST_FRAME, LineSplitter, sentence
 from drivers.sensors.vaisala import crc
+from firmware_config.protocols import SERIAL_PROTOCOLS
 from firmware_config.units import DEG
 
 KNOT = 0.514444
-WITH_CHECKSUM = ["gill", "nmea", "wxt-crc", "wmt", "vdt", "ft"]
+WITH_CHECKSUM = [name for name, protocol in SERIAL_PROTOCOLS.items() if protocol.has_checksum]
 MDA = b"$WIMDA,30.2269,I,1.0236,B,17.7,C,,,43.3,,5.0,C,131.5,T,128.6,M,0.8,N,0.4,M*54"
 XDR = b"$WIXDR,A,054,D,1,S,0.4,M,1,C,22.5,C,0,H,26.3,P,0,P,1013.6,H,0*79"
 
@@ -93,7 +94,7 @@ def test_polls_and_emulated_frames_are_the_manuals():
         ("vdt", wind(0.2, 163, air_degc=24.2), b"\x0200.2 163 +24.2 00*39\r\x03"),
         ("ft", wind(20, 45), b"$WI,WVP=020.0,045,0*73\r\n"),
     ]:
-        assert CODECS[protocol].encode(frame, CODECS[protocol].address) == line
+        assert CODECS[protocol].encode(frame, SERIAL_PROTOCOLS[protocol].address) == line
 
 
 def test_vaisalas_crc():
@@ -106,7 +107,9 @@ def test_the_mean_is_taken_from_among_xdrs_extremes():
 
 
 def emulated(protocol, speed=12.3, degrees=57.0):
-    return CODECS[protocol].encode(TYPICAL | wind(speed, degrees), CODECS[protocol].address)
+    return CODECS[protocol].encode(
+        TYPICAL | wind(speed, degrees), SERIAL_PROTOCOLS[protocol].address
+    )
 
 
 @pytest.mark.parametrize("protocol", CODECS)

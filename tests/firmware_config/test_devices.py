@@ -1,0 +1,47 @@
+import pytest
+
+from firmware_config.device import Profile
+from firmware_config.errors import InputError
+from firmware_config.schema import DATA, load, validate
+from tests.support import logger_site
+
+LINE = {"kind": "serial", "path": "line"}
+
+
+def polled(profile, **keys):
+    return {"profile": profile, "polled": True, "period_s": 1, **keys}
+
+
+def test_every_shipped_profile_says_what_it_rests_on():
+    profiles = {path.name: load(Profile, path) for path in (DATA / "devices").iterdir()}
+    assert [name for name, each in profiles.items() if not each.rests_on] == []
+    assert [name for name, each in profiles.items() if each.serial and not each.usual_baud] == []
+
+
+def test_a_profile_need_not_say_so_and_its_hash_does_not_depend_on_it(tmp_path):
+    def fingerprint(more):
+        (tmp_path / "own.toml").write_text(f'description = "Ours"\nprotocol = "ft"\n{more}')
+        return logger_site(tmp_path, LINE, sonic={"profile": "own.toml"}).fingerprint()
+
+    assert fingerprint("") == fingerprint('rests_on = "a capture"\nusual_baud = 4800')
+
+
+def test_a_misspelt_protocol_gets_a_suggestion():
+    with pytest.raises(InputError, match=r"protocol: .*did you mean 'nmea'"):
+        validate(Profile, {"description": "", "protocol": "NMEA0183"}, "own.toml")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "reason"),
+    [
+        (polled("ft742"), polled("ft742", address="01"), "has this bus and address"),
+        (polled("gill-windsonic"), polled("ft742"), "shares a line"),
+        (polled("ft742"), polled("gill-windsonic"), "shares a line"),
+        (polled("ft742"), {"profile": "thies-2d"}, "shares a line"),
+        (polled("ft742"), polled("nmea-wind"), "polled does not apply"),
+        (polled("ft742"), polled("thies-2d", address="A"), "no address of a vdt"),
+    ],
+)
+def test_sensors_that_cannot_share_a_line_are_refused(tmp_path, first, second, reason):
+    with pytest.raises(InputError, match=reason):
+        logger_site(tmp_path, LINE, first=first, second=second)
