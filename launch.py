@@ -41,7 +41,7 @@ def main(arguments: list[str]) -> None:
         install(f"{ROOT}[test]", ROSCO)
         os.chdir(ROOT)
         os.execv(PYTHON, [PYTHON, "-m", "pytest", "-n", "4", "--dist", "worksteal", *arguments[1:]])
-    install(str(ROOT))
+    install(f"{ROOT}[bench]")
     os.execv(PYTHON, [PYTHON, "-P", "-m", "windhil", *arguments])
 
 

@@ -27,6 +27,7 @@ def simulate(
     record: bool = False,
 ) -> dict[str, Any]:
     """Do what `windhil sim` does, and return its summary. Bad input raises `InputError`."""
+    _require_bench("simulate")
     from windhil.bench.job import prepare
     from windhil.bench.simulated import run_simulated
 
@@ -59,6 +60,7 @@ def read_log(
     names: str = "own",
 ) -> "DataFrame":
     """The records that `log export` writes, indexed by their start in UTC. `end` is left out."""
+    _require_bench("read_log")
     from pandas import concat
 
     from drivers.logs.database import opened
@@ -74,6 +76,7 @@ def read_events(
     db: str | Path, *, start: str | datetime | None = None, end: str | datetime | None = None
 ) -> "DataFrame":
     """States, alarms, commands and changes of settings: source, kind, name, and detail as JSON."""
+    _require_bench("read_events")
     from drivers.logs.database import opened
     from windhil.analysis.frames import event_frame, period_of
 
@@ -83,6 +86,13 @@ def read_events(
 
 def read_recording(path: str | Path) -> "DataFrame":
     """Each tick of a black box's file or folder, in the units of the columns' names."""
+    _require_bench("read_recording")
     from windhil.analysis.frames import tick_frame
 
     return tick_frame(Path(path))
+
+
+def _require_bench(function: str) -> None:
+    from windhil.extras import require_bench
+
+    require_bench(f"windhil.{function}()")

@@ -1,7 +1,9 @@
 """The command line. Each command imports what it needs when it runs, so `run` loads no plant."""
 
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -22,6 +24,12 @@ from windhil.cli import (
 from windhil.cli.options import Result, say
 from windhil.garbage import collect_no_more, collect_seldom
 from windhil.version import __version__
+
+# These work in a plain installation. Every other command first looks for the `bench` extra.
+NACELLE_COMMANDS = (
+    *("init", "check", "probe", "run", "manual", "service", "send", "key"),
+    *("replay", "relay", "commission", "log import", "log summary"),
+)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -54,6 +62,30 @@ app.add_typer(turbine.app, name="turbine")
 app.add_typer(log.app, name="log")
 app.add_typer(rules.app, name="rules")
 app.add_typer(discon.app, name="discon")
+
+
+def _needing_bench(name: str, command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def checked(**options: Any) -> None:
+        from windhil.extras import require_bench
+
+        require_bench(f"`{name}`")
+        command(**options)
+
+    return checked
+
+
+def _guard(group: typer.Typer, prefix: str = "") -> None:
+    for each in group.registered_commands:
+        assert each.callback
+        if (name := prefix + (each.name or each.callback.__name__)) not in NACELLE_COMMANDS:
+            each.callback = _needing_bench(name, each.callback)
+    for inner in group.registered_groups:
+        assert inner.typer_instance
+        _guard(inner.typer_instance, f"{inner.name} ")
+
+
+_guard(app)
 
 
 def _show_version(asked: bool) -> None:

@@ -30,29 +30,31 @@ def replay(
 
     from firmware_config.files.writing import write_file
     from windhil.amending import amended
+    from windhil.extras import bench_advice, has_bench, require_bench
     from windhil.logger.recording import files_in
     from windhil.logger.replay import Replay, snapshot_before
 
+    if out:
+        require_bench("the picture of `replay --out`")
     paths = files_in(recording)
     place, skipped = snapshot_before(paths, start) if start else (0, 0)
     player = Replay(lambda setup: amended(setup, site, turbine, changes or []), skipped)
     outcome = player.play(paths[place:])
-    result = outcome.figures() | {"picture": None}
-    if out or outcome.differing:
+    picture = None
+    if outcome.differing and not has_bench():
+        outcome.notes.append(bench_advice("a picture of the difference"))
+    elif out or outcome.differing:
         from windhil.logger.picture import draw_replay
 
         picture = (out or Path(mkdtemp(prefix="windhil-"))) / PICTURE
         write_file(picture, draw_replay(outcome), replace=force)
-        result["picture"] = str(picture)
-    if json:
-        Result.print_once(result)
-    else:
-        print("\n".join(_sheet(result)))
+    result = outcome.figures() | {"picture": picture and str(picture)}
+    Result.show(result, _sheet, json)
     if outcome.differing:
         raise Exit(1)
 
 
-def _sheet(result: dict[str, Any]) -> list[str]:
+def _sheet(result: dict[str, Any]) -> str:
     lines = [f"Note: {note}" for note in result["notes"]]
     span = f"{result['ticks']} ticks from {result['first_utc']} to {result['last_utc']}"
     if first := result["first_difference"]:
@@ -68,4 +70,6 @@ def _sheet(result: dict[str, Any]) -> list[str]:
     else:
         rest = "" if result["complete"] else " The rest could not be read."
         lines.append(f"Identical, bit for bit: {span}.{rest}")
-    return lines + [f"Picture: {result['picture']}"] * bool(result["picture"])
+    if result["picture"]:
+        lines.append(f"Picture: {result['picture']}")
+    return "\n".join(lines)
