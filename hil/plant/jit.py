@@ -1,35 +1,22 @@
 """Compiling with numba, and records whose fields both numba and mypy understand."""
 
-import hashlib
-import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from firmware_config import signals
+from hil import cache
+from hil.cache import is_compiled as is_compiled
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R")
 Array = NDArray[np.float64]
-
-
-def _cache_folder() -> Path:
-    """Named after all kernel sources: numba alone misses a change in a file that a kernel calls."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(signals.__file__)]:
-        digest.update(source.read_bytes())
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(base, "windhil", digest.hexdigest()[:16])
-
-
-CACHE = _cache_folder()
-
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -44,20 +31,37 @@ def kernel(function: F) -> F:
 
 def routine(function: F) -> F:
     """Compile on first use, and keep the result."""
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE)
+    can_keep = cache.folder_for(function.__name__) is not None
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{cache.__name__}.{cache.Locator.__name__}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=can_keep, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = before
+        numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
-def is_compiled(name: str) -> bool:
-    return any(CACHE.rglob(f"*.{name}-*.nbc"))
+class _Notice(event.Listener):  # type: ignore[misc]
+    """numba calls this only when it has found nothing in the cache."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def on_start(self, _: Any) -> None:
+        cache.announce(self._name)
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 def bind(function: Callable[[R], None], argument: R) -> Callable[[], None]:
     """A call of the compiled code on this one argument, without numba's checks at each call."""
-    compiled = cast(Any, function).compile((numba.typeof(argument),))
+    build = partial(cast(Any, function).compile, (numba.typeof(argument),))
+    with event.install_listener("numba:compile", _Notice(function.__name__)):
+        try:
+            compiled = build()
+        except (EOFError, UnpicklingError):  # a power cut has left a kept file empty or cut off
+            cache.discard(function.__name__)
+            compiled = build()
     return partial(compiled, _as_bytes(argument))
 
 
