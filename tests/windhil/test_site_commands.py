@@ -127,9 +127,9 @@ async def test_probe_finds_the_cause_on_a_stream(tmp_path, profile, cause):
 def test_a_site_with_no_turbine_measures_a_device_added_by_the_docs(
     tmp_path, start, mosquitto, subscribe
 ):
-    profile, entry = re.findall("```toml\n(.*?)```", (DOCS / "profiles.md").read_text(), re.DOTALL)[
-        :2
-    ]
+    manual = "".join(page.read_text() for page in sorted(DOCS.glob("*.md")))
+    blocks = re.findall("```toml\n(.*?)```", manual, re.DOTALL)
+    profile, entry = (block for block in blocks if "calypso" in block.lower())
     cli("init", "--logger", tmp_path)
     (tmp_path / "calypso-ulp.toml").write_text(profile)
     path, port = tmp_path / "site.toml", mosquitto()

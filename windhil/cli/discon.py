@@ -9,7 +9,7 @@ from typer import Option, Typer
 from windhil.cli.bench import AnySite, Turbine
 from windhil.cli.options import Force, Json, Result, say
 
-app = Typer(no_args_is_help=True, help="Our controller as a library for OpenFAST.")
+app = Typer(help="Our controller as a library for OpenFAST.")
 
 
 @app.command()

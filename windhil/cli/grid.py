@@ -60,7 +60,7 @@ def commission(
     nominal_v: Annotated[float | None, Option(metavar="V", help="Phase to neutral.")] = None,
     harmonics_pu: Annotated[float, Option(help="Total harmonic distortion.")] = 0.05,
     noise_pu: Annotated[float, Option(help="On each sample, of the nominal RMS value.")] = 0.005,
-    seed: Annotated[int, Option(metavar="N", min=0, max=2**32)] = 1,
+    seed: Annotated[int, Option(metavar="N", min=0, max=2**32, help="For the noise.")] = 1,
     json: Json = False,
 ) -> None:
     """Run a grid code's whole trip and no-trip test on waveforms, and print the sheet."""

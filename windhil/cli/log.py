@@ -9,9 +9,7 @@ from typer import Argument, Option
 
 from windhil.cli.options import Force, Json, Result
 
-app = typer.Typer(
-    no_args_is_help=True, rich_markup_mode=None, help="Import, export and analyse logged records."
-)
+app = typer.Typer(help="Import, export and analyse logged records.")
 Db = Annotated[Path, Option("--db", help="The database file.")]
 OneSource = Annotated[str | None, Option("--source", help="Only this mast, turbine or instrument.")]
 

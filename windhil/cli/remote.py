@@ -87,7 +87,7 @@ def dashboard(
     site: Annotated[Path | None, Argument(help="A site file, for its [mqtt].")] = None,
     broker: Broker = None,
     host: Annotated[str, Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, Option(min=1, max=65535)] = 8080,
+    port: Annotated[int, Option(min=1, max=65535, help="The port to listen on.")] = 8080,
     name: Annotated[
         list[str] | None, Option(metavar="HOST", help="Another name that browsers know it by.")
     ] = None,

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from firmware_config.errors import InputError
-from windhil.cli.options import Force, Json, Result, say
+from windhil.cli.options import Force, Json, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from firmware_config.turbine import Turbine
 
-app = Typer(no_args_is_help=True, help="Import, tune and question turbines.")
+app = Typer(help="Import, tune and question turbines.")
 
 
 Named = Annotated[str, Argument(metavar="NAME|FILE", help="A shipped turbine, or a file.")]
@@ -28,7 +28,13 @@ def import_(
     out: Annotated[Path, Option(metavar="FILE.toml", help="The turbine file to write.")],
     rated_power_kw: Annotated[float | None, Option(help="Electrical power.")] = None,
     rated_rpm: Annotated[float | None, Option(help="Rotor speed.")] = None,
-    control: Annotated[str | None, Option(metavar="vsvp|csvp|active_stall|stall")] = None,
+    control: Annotated[
+        str | None,
+        Option(
+            metavar="vsvp|csvp|active_stall|stall",
+            help="The kind of control, if not the source's own.",
+        ),
+    ] = None,
     polar: Annotated[
         Path | None, Option(metavar="FILE", help="For a table that names none.")
     ] = None,
@@ -47,7 +53,6 @@ def import_(
     from windhil.nacelle.reports import describe_tuning
 
     options = Options(rated_power_kw, rated_rpm, control, polar, blades, radius_m, hub_height_m)
-    _warn_of_compiling()
     turbine, notes = import_turbine(source, options)
     write_file(out, to_toml(turbine, [f"Imported from {source.name!a}.", *notes]), replace=force)
     if json:
@@ -156,19 +161,11 @@ def curves(turbine: Named, out: Folder = Path(), force: Force = False, json: Jso
         print(f"Wrote {' and '.join(files)}.")
 
 
-def _warn_of_compiling() -> None:
-    from windhil.bench.job import warn_of_compiling
-
-    warn_of_compiling(say, "evaluate")
-
-
 def _load(name: str) -> "Turbine":
     from firmware_config.schema import locate
     from firmware_config.turbine import load_turbine
 
-    turbine = load_turbine(locate("turbines", name, Path()))
-    _warn_of_compiling()
-    return turbine
+    return load_turbine(locate("turbines", name, Path()))
 
 
 def _tuned(name: str) -> "Turbine":

@@ -1,0 +1,107 @@
+"""The tree of commands, and which of them need the bench's libraries."""
+
+from collections.abc import Callable, Container
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Exit, Option, Typer
+
+from windhil.cli import (
+    bench,
+    compare,
+    discon,
+    grid,
+    log,
+    remote,
+    replay,
+    rules,
+    site,
+    turbine,
+    validate,
+)
+from windhil.version import __version__
+
+Command = Callable[..., None]
+
+COMMANDS: tuple[Command, ...] = (
+    bench.hil,
+    bench.sim,
+    validate.validate,
+    compare.compare,
+    site.init,
+    site.check,
+    site.probe,
+    bench.plant,
+    site.run,
+    site.manual,
+    site.service,
+    remote.dashboard,
+    remote.send,
+    remote.key,
+    replay.replay,
+    grid.relay,
+    grid.commission,
+)
+GROUPS = {"turbine": turbine.app, "log": log.app, "rules": rules.app, "discon": discon.app}
+
+# These work in a plain installation. Every other command first looks for the `bench` extra.
+NACELLE_COMMANDS = (
+    *("init", "check", "probe", "run", "manual", "service", "send", "key"),
+    *("replay", "relay", "commission", "log import", "log summary"),
+)
+
+
+def make_app(words: Container[str] | None = None) -> Typer:
+    """Given a command line's words, only the commands among them get their options.
+
+    typer reads every option of every command at each start, which takes longer than Python's own.
+    """
+    app = Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_about)
+
+    def add(parent: Typer, path: str, command: Command) -> None:
+        name = path.split()[-1]
+        whole = command if path in NACELLE_COMMANDS else _needing_bench(path, command)
+        is_wanted = words is None or name in words
+        parent.command(name, short_help=command.__doc__)(whole if is_wanted else lambda: None)
+
+    for command in COMMANDS:
+        add(app, command.__name__, command)
+    for name, declared in GROUPS.items():
+        group = Typer(no_args_is_help=True, help=declared.info.help)
+        for each in declared.registered_commands:
+            assert each.callback
+            add(group, f"{name} {each.name or each.callback.__name__}", each.callback)
+        app.add_typer(group, name=name)
+    return app
+
+
+def _needing_bench(path: str, command: Command) -> Command:
+    @wraps(command)
+    def checked(**options: Any) -> None:
+        from windhil.extras import require_bench
+
+        require_bench(f"`{path}`")
+        command(**options)
+
+    return checked
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"windhil {__version__}")
+        raise Exit
+
+
+def _about(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """A wind turbine controller, logger and hardware-in-the-loop bench. Try `windhil hil`."""
