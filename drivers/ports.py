@@ -5,6 +5,7 @@ import socket
 from collections import deque
 from contextlib import suppress
 from ipaddress import ip_address
+from itertools import chain, count, islice
 from random import SystemRandom
 
 from firmware_config.errors import InputError
@@ -12,7 +13,9 @@ from firmware_config.errors import InputError
 # Below the range that the system hands to outgoing connections, which could take a port of
 # ours between its choosing and its opening.
 SPARE_PORTS = range(10_000, 32_000)
-MOST_CLAIMS = 100
+MOST_TRIES, MOST_CLAIMS = 1000, 100
+# They are gone through in turn, so that none comes again after its claim has been given up.
+_turns = count(SystemRandom().randrange(len(SPARE_PORTS)))
 _claims = deque[socket.socket]()
 
 
@@ -38,7 +41,8 @@ def check_free(
 
 def free_port(preferred: int | None = None) -> int:
     """The preferred loopback port if it is free, or else another that is."""
-    for port in [*filter(None, [preferred]), *SystemRandom().sample(SPARE_PORTS, 100)]:
+    spares = (SPARE_PORTS[turn % len(SPARE_PORTS)] for turn in islice(_turns, MOST_TRIES))
+    for port in chain([preferred] if preferred else [], spares):
         with suppress(OSError):
             _bind("127.0.0.1", port)
             _claim(port)
