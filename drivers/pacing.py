@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 
-RESOLUTION_S = 1e-5
+RESOLUTION_S, LATEST_S = 1e-5, 1.0
 
 
 class Pacer:
@@ -29,7 +29,7 @@ class Pacer:
         await asyncio.sleep(self._due - now)
         now = time.monotonic()
         self.ticks += 1
-        self._lateness[round(min(max(now - self._due, 0.0), 1.0) / RESOLUTION_S)] += 1
+        self._lateness[_bin_of(now - self._due)] += 1
         return now
 
     def figures(self) -> dict[str, float]:
@@ -43,3 +43,9 @@ class Pacer:
             "missed_deadlines": self.missed,
             "lateness_p99_ms": round(lateness * RESOLUTION_S * 1000, 2),
         }
+
+
+def _bin_of(lateness: float) -> int:
+    """In steps of the resolution, to two figures: there are under 400, however long it runs."""
+    steps = round(min(max(lateness, 0.0), LATEST_S) / RESOLUTION_S)
+    return round(steps, 2 - len(str(steps)))

@@ -8,7 +8,7 @@ import pytest
 from pymodbus.client import AsyncModbusTcpClient
 
 from drivers.links import board_for, build_links
-from drivers.pacing import Pacer
+from drivers.pacing import RESOLUTION_S, Pacer, _bin_of
 from drivers.ports import free_port
 from firmware_config.setup import load_setup
 from firmware_config.signals import METERED, Demands
@@ -80,6 +80,12 @@ async def test_the_pacer_counts_the_ticks_that_a_stall_cost():
     ended = await pacer.wait()
     assert 10 <= pacer.figures()["missed_deadlines"] <= (ended - began) / 0.01
     assert pacer.figures()["ticks"] == 2
+
+
+def test_lateness_is_kept_in_few_bins_each_within_a_twentieth_of_the_truth():
+    bins = {step: _bin_of(step * RESOLUTION_S) for step in range(1, 100_001, 3)}
+    assert len({*bins.values(), _bin_of(-1), _bin_of(86_400)}) < 400
+    assert all(abs(kept - step) <= step / 20 for step, kept in bins.items())
 
 
 @pytest.mark.parametrize("device", ["converter", "yaw", "wind"])
