@@ -6,7 +6,7 @@ import os
 import socket
 import termios
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import serial
@@ -19,10 +19,16 @@ READ_BYTES = 16_384
 
 
 class Line:
-    """Any failure is an OSError, after which the line must be opened again."""
+    """Any failure is an OSError, after which the line must be opened again.
+
+    The event loop goes on watching it from one read to the next, which saves two system calls
+    in each exchange. Bytes that nobody waits for stay in the system's buffer.
+    """
 
     def __init__(self, descriptor: int) -> None:
         self._descriptor, self._loop = descriptor, asyncio.get_running_loop()
+        self._reader: asyncio.Future[bytes] | None = None
+        self._is_watched = self._was_drained = False
 
     def write(self, data: bytes) -> None:
         if os.write(self._descriptor, data) < len(data):
@@ -30,35 +36,58 @@ class Line:
 
     def waiting(self) -> bytes:
         """What has come, without waiting."""
-        with suppress(BlockingIOError):
-            return os.read(self._descriptor, READ_BYTES)
-        return b""
+        try:
+            data = os.read(self._descriptor, READ_BYTES)
+        except BlockingIOError:
+            return b""
+        self._was_drained |= bool(data)
+        return data
 
     async def read(self, until: float) -> bytes:
         """Some bytes, or none once the monotonic clock reads `until`."""
-        woken = asyncio.Event()
-        timer = self._loop.call_at(until, woken.set)
-        readable: list[bool] = []
-
-        def wake() -> None:
-            readable.append(True)
-            woken.set()
-
-        self._loop.add_reader(self._descriptor, wake)
+        self._reader = reader = self._loop.create_future()
+        if not self._is_watched:
+            self._loop.add_reader(self._descriptor, self._on_readable)
+            self._is_watched = True
+        timer = self._loop.call_at(until, _give_up, reader)
         try:
-            await woken.wait()
+            return await reader or self.waiting()
         finally:
             timer.cancel()
-            self._loop.remove_reader(self._descriptor)
-        if not (data := self.waiting()) and readable:
-            raise OSError("it was closed at the other end")
-        return data
+
+    def unwatch(self) -> None:
+        self._loop.remove_reader(self._descriptor)
+        self._is_watched = False
+
+    def _on_readable(self) -> None:
+        if self._reader is None or self._reader.done():
+            self.unwatch()
+            return
+        # No bytes mean the end, unless `waiting` took them after the loop had seen them.
+        was_drained = self._was_drained
+        try:
+            if data := self.waiting():
+                self._reader.set_result(data)
+            elif not was_drained:
+                raise OSError("it was closed at the other end")
+        except OSError as error:
+            self._reader.set_exception(error)
+        self._was_drained = False
+
+
+def _give_up(reader: asyncio.Future[bytes]) -> None:
+    if not reader.done():
+        reader.set_result(b"")
 
 
 @asynccontextmanager
 async def open_line(bus: Bus) -> AsyncIterator[Line]:
     with _serial_port(bus) if bus.path else await _connection(bus) as port:
-        yield Line(port.fileno())
+        line = Line(port.fileno())
+        try:
+            yield line
+        finally:
+            line.unwatch()
 
 
 def why(error: OSError) -> str:

@@ -30,29 +30,30 @@ class ModbusBus(Link):
 
     async def serve(self, line: Line) -> None:
         self._exchanger = Exchanger(self.bus, line)
-        self._silent_since, self._usual = inf, 0.0
+        self._silent_since, self._last_delay = inf, 0.0
         for unit in self._units:
             unit.has_read, unit.due = False, min(unit.due, time.monotonic())
         owed: list[Unit] = []  # written to, and not yet read
         while self.bus.path or time.monotonic() < self._silent_since + DOUBTFUL_S:
             self._ticked.clear()
             now = time.monotonic()
-            due = [
-                unit
-                for unit in self._units
-                if unit.due <= now and unit.tick != self.board.ticks and unit not in owed
-            ]
-            # One that is failing must not keep the others' readings waiting.
-            if due := [unit for unit in due if not (unit.failures and owed)]:
-                unit = min(due, key=lambda each: (not each.writes, each.due))
-                behind = unit.due + unit.period < now
-                unit.due, unit.tick = (now if behind else unit.due) + unit.period, self.board.ticks
-                if await self._write(unit):
-                    owed.append(unit)
+            if due := self._next_due(now, owed):
+                due.take_turn(now, self.board.ticks)
+                if await self._write(due):
+                    owed.append(due)
             elif owed:
                 await self._read(owed.pop(0))
             else:
                 await self._ticked.wait()
+
+    def _next_due(self, now: float, owed: list[Unit]) -> Unit | None:
+        """Those with demands first. One that is failing must not keep others' readings waiting."""
+        due = [
+            unit
+            for unit in self._units
+            if unit.is_due(now, self.board.ticks) and not (owed and (unit in owed or unit.failures))
+        ]
+        return min(due, key=lambda unit: (not unit.writes, unit.due), default=None)
 
     async def _write(self, unit: Unit) -> bool:
         """False if the unit is not fit to be read now."""
@@ -104,7 +105,7 @@ class ModbusBus(Link):
         )
         began, sound = time.monotonic(), False
         try:
-            reply = await self._exchanger.ask(unit.id, request, unit.patience(self._usual))
+            reply = await self._exchanger.ask(unit.id, request, unit.patience(self._last_delay))
         except NoReplyError:
             self._silent_since = min(self._silent_since, time.monotonic())
             if self._exchanger.is_rtu:
@@ -115,8 +116,8 @@ class ModbusBus(Link):
             raise
         else:
             self._silent_since, sound = inf, True
-            self._usual = max(time.monotonic() - began - wire_time(self.bus, request), 0.0)
-            unit.answered(self._usual)
+            self._last_delay = max(time.monotonic() - began - wire_time(self.bus, request), 0.0)
+            unit.answered(self._last_delay)
             return reply
         finally:
             self.health[unit.device.name].count(time.monotonic() - began, sound=sound)

@@ -36,6 +36,9 @@ EXCEPTIONS = {
     11: "the gateway's target is silent",
 }
 KEPT_BYTES = 1024
+REFUSAL_BIT, REFUSAL_SIZE = 0x80, 2  # set in the function's code, which an exception's follows
+LAST_READ_FUNCTION, SINGLE_WRITE_FUNCTIONS = 4, (5, 6)
+TCP_HEADER_SIZE = 7
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
@@ -52,8 +55,8 @@ class RefusedError(Exception):
 
 class Request(NamedTuple):
     pdu: ModbusPDU
-    sent: int  # bytes in its PDU, and in its reply's
-    expected: int
+    size: int  # bytes in its PDU
+    reply_size: int
 
 
 def read_request(block: Block) -> Request:
@@ -79,13 +82,17 @@ def write_request(block: Block, words: Sequence[int], *, single: bool) -> Reques
 
 def wire_time(bus: Bus, request: Request) -> float:
     """Of the request and its reply: each has a unit, a CRC and a gap on top of its PDU."""
-    return (request.sent + request.expected + 6) * bus.byte_time + 2 * bus.frame_gap
+    return (request.size + request.reply_size + 6) * bus.byte_time + 2 * bus.frame_gap
 
 
 def words_in(reply: bytes, block: Block) -> list[int]:
-    if block.table in BIT_TABLES:
-        return [reply[2 + place // 8] >> place % 8 & 1 for place in range(block.count)]
-    return list(struct.unpack(f">{block.count}H", reply[2:]))
+    return unpacked(reply[2:], block.table, block.count)
+
+
+def unpacked(data: bytes, table: str, count: int) -> list[int]:
+    if table in BIT_TABLES:
+        return [data[place // 8] >> place % 8 & 1 for place in range(count)]
+    return list(struct.unpack(f">{count}H", data))
 
 
 class Exchanger:
@@ -103,7 +110,7 @@ class Exchanger:
             await asyncio.sleep(gap)
         self._number = self._number % 65_000 + 1
         request.pdu.dev_id, request.pdu.transaction_id = unit, self._number
-        self._line.waiting()
+        self._line.waiting()  # what came before the request is no reply to it
         self.sent, self.heard = self._framer.buildFrame(request.pdu), b""
         self._line.write(self.sent)
         until = time.monotonic() + wire_time(self._bus, request) + patience
@@ -114,27 +121,28 @@ class Exchanger:
             self._free_at = time.monotonic() + self._bus.frame_gap
             if (reply := search(request)) is None and (not data or time.monotonic() > until):
                 raise NoReplyError
-        if reply[0] & 0x80:
+        if reply[0] & REFUSAL_BIT:
             raise RefusedError(reply[1])
         return reply
 
     def _in_tcp(self, request: Request) -> bytes | None:
-        for size in (request.expected, 2):
-            head = self.sent[:4] + struct.pack(">H", size + 1)
+        for size in (request.reply_size, REFUSAL_SIZE):
+            head = self.sent[:4] + struct.pack(">H", size + 1)  # our transaction, and this length
             reply = self.heard.partition(head)[2][1 : 1 + size]
-            if len(reply) == size and self._answers(reply, self.sent[7:]):
+            if len(reply) == size and self._answers(reply, self.sent[TCP_HEADER_SIZE:]):
                 return reply
         return None
 
     def _in_rtu(self, request: Request) -> bytes | None:
         heard, sent = self.heard, self.sent
-        single = request.pdu.function_code in (5, 6)  # whose reply is the same as its request
+        # The reply to a single write is the same as its request.
+        single = request.pdu.function_code in SINGLE_WRITE_FUNCTIONS
         if sent in heard and (self.echoes or not single):
             self.echoes, heard = True, heard.partition(sent)[2]
         elif self.echoes and sent.startswith(heard):
             return None
         for start in (place for place, byte in enumerate(heard) if byte == sent[0]):
-            for size in (request.expected, 2):
+            for size in (request.reply_size, REFUSAL_SIZE):
                 reply, check = heard[start + 1 :][:size], heard[start + 1 + size :][:2]
                 whole = len(check) == 2 and self._answers(reply, sent[1:])
                 if whole and FramerRTU.check_CRC(sent[:1] + reply, int.from_bytes(check)):
@@ -143,8 +151,9 @@ class Exchanger:
 
     @staticmethod
     def _answers(reply: bytes, asked: bytes) -> bool:
-        if len(reply) == 2:
-            return reply[0] == asked[0] | 0x80
-        return (
-            reply[:2] == bytes([asked[0], len(reply) - 2]) if asked[0] < 5 else reply == asked[:5]
-        )
+        function = asked[0]
+        if len(reply) == REFUSAL_SIZE:
+            return reply[0] == function | REFUSAL_BIT
+        if function <= LAST_READ_FUNCTION:
+            return reply[0] == function and reply[1] == len(reply) - 2
+        return reply == asked[:5]  # a write's function, address and count come back

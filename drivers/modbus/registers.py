@@ -1,15 +1,13 @@
-"""SI values to Modbus registers and back, and the requests that a profile needs."""
+"""The runs of registers that a profile needs read and written, and their values."""
 
-import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from math import isfinite, nan
+from functools import cached_property
+from math import nan
 
-from firmware_config.device import BIT_TABLES, Point, Profile
-from firmware_config.units import si_factor
+from drivers.modbus.points import PointCodec
+from firmware_config.device import Point, Profile
 
-_CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
-_LARGEST_FLOAT = 3.4e38
 LARGEST_WRITE = 123
 
 
@@ -27,73 +25,22 @@ class Block:
         return any(point.resets_on_read for point in self.points)
 
     def decode(self, words: Sequence[int]) -> dict[str, float]:
-        first = self.address
-        return {p.name: decode(p, words[p.address - first : p.end - first]) for p in self.points}
+        return {codec.name: codec.decode(words[place]) for codec, place in self._codecs}
 
     def encode(self, values: Mapping[str, float]) -> list[int]:
         words = [0] * self.count
-        for point in self.points:
-            value = values.get(point.name, nan) if point.value is None else point.value
-            for place, word in enumerate(encode(point, value), point.address - self.address):
-                words[place] |= word
+        for codec, place in self._codecs:
+            fixed = codec.point.value
+            value = values.get(codec.name, nan) if fixed is None else fixed
+            for index, word in enumerate(codec.encode(value), place.start):
+                words[index] |= word  # bit fields share a register
         return words
 
-
-def decode(point: Point, words: Sequence[int]) -> float:
-    ordered = words[::-1] if point.order in ("CDAB", "DCBA") else words
-    raw = struct.pack(f"{_bytes(point)}{len(words)}H", *ordered)
-    (count,) = struct.unpack(f">{_CODES[point.type]}", raw)
-    if not isfinite(count) or count in _markers(point) or int.from_bytes(raw) in _patterns(point):
-        return nan
-    if point.bit is not None:
-        count = (count & point.mask) >> point.bit
-    return float((count * point.scale + point.offset) * si_factor(point.signal))
-
-
-def encode(point: Point, value: float) -> Sequence[int]:
-    """A value beyond its register's range saturates; only a heartbeat wraps round."""
-    count = (value / si_factor(point.signal) - point.offset) / point.scale
-    code = _CODES[point.type]
-    if not abs(count) < _LARGEST_FLOAT and point.invalid:
-        count = point.invalid[0]
-        if count in _patterns(point):
-            code, count = "HI"[point.width - 1], int(count)
-        elif code != "f":
-            count = int(count)
-    elif code == "f":
-        count = count if abs(count) < _LARGEST_FLOAT else nan
-    else:
-        count = _whole(point, count)
-    words = struct.unpack(f"{_bytes(point)}{point.width}H", struct.pack(f">{code}", count))
-    return words[::-1] if point.order in ("CDAB", "DCBA") else words
-
-
-def _bytes(point: Point) -> str:
-    return "<" if point.order in ("BADC", "DCBA") else ">"
-
-
-def _patterns(point: Point) -> list[float]:
-    """Manuals often give an invalid value as its bits: 0xD8F1 for -9999."""
-    size = 1 << 16 * point.width
-    return [count for count in point.invalid if size // 4 <= count < size and not count % 1]
-
-
-def _markers(point: Point) -> Sequence[float]:
-    """As the register would hold them: a float32 has no -99.9."""
-    if point.type != "float32" or not point.invalid:
-        return point.invalid
-    layout = struct.Struct(f"{len(point.invalid)}f")
-    return layout.unpack(layout.pack(*point.invalid))
-
-
-def _whole(point: Point, count: float) -> int:
-    bits = 1 if point.table in BIT_TABLES else 16 * point.width if point.bit is None else point.bits
-    low, high = (0, 2**bits - 1) if point.type[0] == "u" else (-(2**bits) // 2, 2**bits // 2 - 1)
-    if point.signal == "heartbeat":
-        return int(round(count) % (high + 1)) << (point.bit or 0)
-    if not isfinite(count):
-        return high if bits > 1 and point.bit is None else 0
-    return int(min(max(round(count), low), high)) << (point.bit or 0)
+    @cached_property
+    def _codecs(self) -> list[tuple[PointCodec, slice]]:
+        """Each with its place among the block's words."""
+        first = self.address
+        return [(PointCodec(p), slice(p.address - first, p.end - first)) for p in self.points]
 
 
 def reads(profile: Profile, wanted: Iterable[str]) -> list[Block]:

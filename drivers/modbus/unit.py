@@ -28,7 +28,7 @@ class Unit:
         self.reads = reads(device.profile, device.channels)
         self.writes = writes(device.profile, device.entry.without)
         self.drive = DriveControl(device) if device.profile.drive else None
-        self.due, self.tick, self.failures = 0.0, -1, 0
+        self.due, self._tick, self.failures = 0.0, -1, 0
         self.has_read = False  # since the line was opened; it is written to only after that
         self.marker: Block | None = None
         self._timeout, self._slowest = timeout, inf
@@ -38,6 +38,14 @@ class Unit:
     @property
     def is_dead(self) -> bool:
         return self.failures >= (NEW_DEAD_AFTER if self._slowest == inf else DEAD_AFTER)
+
+    def is_due(self, now: float, tick: int) -> bool:
+        return self.due <= now and self._tick != tick
+
+    def take_turn(self, now: float, tick: int) -> None:
+        """Turns keep to the period, but those that were missed are not made up."""
+        is_behind = self.due + self.period < now
+        self.due, self._tick = (now if is_behind else self.due) + self.period, tick
 
     def heartbeat(self, controllers: float) -> int:
         """It counts the controller's changes that this unit sees, so that even one bit toggles."""

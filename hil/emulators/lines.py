@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 from drivers.ports import check_free
 from firmware_config.errors import InputError
@@ -17,6 +17,11 @@ from firmware_config.wiring import Bus
 BACKLOG_BYTES = 1 << 20  # a peer that is further behind is dropped
 
 Send = Callable[[bytes], None]
+
+
+class _Held(NamedTuple):
+    data: bytes
+    to: Send | None
 
 
 class Terminal:
@@ -65,7 +70,7 @@ class Port(ABC):
     def __init__(self, byte_time: float) -> None:
         self.hear: Callable[[bytes, Send], None] = lambda *_: None
         self._byte_time, self._free_at = byte_time, 0.0
-        self._held = defaultdict[str, deque[tuple[bytes, Send | None]]](deque)
+        self._held = defaultdict[str, deque[_Held]](deque)
         self._loop, self._open = asyncio.get_running_loop(), True
 
     def send(self, data: bytes, to: Send | None = None, after: float = 0.0) -> None:
@@ -74,29 +79,35 @@ class Port(ABC):
             self._deliver(data, to)
             return
         start = max(self._free_at, self._loop.time() + after)
-        self._free_at = (start + len(data) * self._byte_time) * bool(self._byte_time)
-        self._loop.call_at(start + len(data) * self._byte_time, self._deliver, data, to)
+        end = start + len(data) * self._byte_time
+        if self._byte_time:
+            self._free_at = end
+        self._loop.call_at(end, self._deliver, data, to)
+
+    @property
+    def busy_s(self) -> float:
+        """Until the line has carried all that was sent."""
+        return max(self._free_at - self._loop.time(), 0.0)
 
     def send_late(
         self, data: bytes, to: Send | None, device: str, delay: float, after: float = 0.0
     ) -> None:
         """A device's frames keep their order, so one with no delay brings out those before it."""
         held = self._held[device]
-        held.append((data, to))
+        held.append(_Held(data, to))
         if delay:
             self._loop.call_later(delay + after, self._release, held, held[-1])
         while held and not delay:
             self.send(*held.popleft(), after)
 
-    def _release(
-        self, held: deque[tuple[bytes, Send | None]], frame: tuple[bytes, Send | None]
-    ) -> None:
+    def _release(self, held: deque[_Held], frame: _Held) -> None:
         while any(each is frame for each in held):
             self.send(*held.popleft())
 
     def _deliver(self, data: bytes, to: Send | None) -> None:
-        for peer in ([to] if to else self.peers()) if self._open else ():
-            peer(data)
+        if self._open:
+            for peer in [to] if to else self.peers():
+                peer(data)
 
     @abstractmethod
     def peers(self) -> list[Send]: ...

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from drivers.modbus.exchange import REFUSAL_BIT
 from firmware_config.wiring import Bus
 from hil.emulators.lines import Port, Send, damaged
-from hil.emulators.unit import DEVICE_FAILURE, EmulatedUnit
+from hil.emulators.registers import DEVICE_FAILURE
+from hil.emulators.unit import EmulatedUnit
 from hil.link_faults import LinkFaults
 
 PART_FRAME_S = 0.1  # the start of a frame is forgotten if its end has not come by then
@@ -48,7 +50,7 @@ class ModbusServer:
             self._port.hang_up()
         if outcome in ("lost", "restarting"):
             return
-        refusal = bytes([request[0] | 0x80, DEVICE_FAILURE])
+        refusal = bytes([request[0] | REFUSAL_BIT, DEVICE_FAILURE])
         reply = refusal if outcome == "refused" else unit.answer(request)
         frame = self._framer.encode(reply, unit.device.entry.unit, transaction)
         if outcome == "corrupt":  # RTU in the data; TCP, which has no CRC, in the header

@@ -1,52 +1,28 @@
 """A device profile as a Modbus unit in front of the plant: a request's PDU in, a reply's out."""
 
 import struct
-from cmath import phase, rect
 from collections.abc import Callable
-from math import ceil, isfinite, isnan, nan
+from math import ceil, nan
 
-from drivers.modbus.exchange import READS
-from drivers.modbus.registers import Block, decode, encode
+from drivers.modbus.exchange import READS, REFUSAL_BIT, unpacked
 from firmware_config.device import BIT_TABLES, Point
 from firmware_config.signals import DEMAND_INDEX
-from firmware_config.units import TURN, wrap
 from firmware_config.wiring import Device
 from hil.emulators.drives import MACHINES
-from hil.emulators.sensors import Senses
+from hil.emulators.registers import ILLEGAL_FUNCTION, ILLEGAL_VALUE, RefusalError, Registers
+from hil.emulators.senses import Senses
+from hil.emulators.statistics import Statistics
 from hil.plant.model import Plant
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
+WRITE_COIL, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS = 5, 6, 15, 16
+COIL_ON = 0xFF00
 TABLES = {request.function_code: table for table, request in READS.items()}
-WRITES = {5: "coil", 6: "holding", 15: "coil", 16: "holding"}
-
-
-class RefusalError(Exception):
-    """Its argument is the Modbus exception's code."""
-
-
-class Statistics:
-    """Of one signal, since its mean was last read."""
-
-    def __init__(self, *, circular: bool) -> None:
-        self._circular = circular
-        self.clear()
-
-    def clear(self) -> None:
-        self._sum, self._count, self._first, self._low, self._high = 0j, 0, nan, 0.0, 0.0
-
-    def add(self, value: float) -> None:
-        if not isnan(value):
-            self._first = self._first if self._count else value
-            away = wrap(value - self._first) if self._circular else value - self._first
-            self._low, self._high = min(self._low, away), max(self._high, away)
-            self._sum += rect(1, value) if self._circular else value
-            self._count += 1
-
-    def value(self, statistic: str) -> float:
-        mean = phase(self._sum) if self._circular else self._sum.real / max(self._count, 1)
-        ends = {"min": self._low, "max": self._high}
-        value = self._first + ends[statistic] if statistic in ends else mean + 0 * self._first
-        return value % TURN if self._circular else value
+WRITES = {
+    WRITE_COIL: "coil",
+    WRITE_REGISTER: "holding",
+    WRITE_COILS: "coil",
+    WRITE_REGISTERS: "holding",
+}
 
 
 class EmulatedUnit:
@@ -62,15 +38,7 @@ class EmulatedUnit:
             for point in profile.inputs
             if point.statistic
         }
-        self._held: dict[tuple[str | None, int], int] = {
-            (point.table, place): 0
-            for point in profile.outputs
-            for place in range(point.address, point.end)
-        }
-        for point in profile.outputs:
-            value = orders.values[DEMAND_INDEX[point.signal]] if point.signal in DEMAND_INDEX else 0
-            for place, word in enumerate(encode(point, value), point.address):
-                self._held[point.table, place] |= word
+        self._registers = Registers(profile, dict(zip(DEMAND_INDEX, orders.values, strict=True)))
         self._last_beat, self._heard_at = 0.0, plant.time
 
     def step(self) -> None:
@@ -79,9 +47,10 @@ class EmulatedUnit:
             values = self._senses.values()
             for signal, statistics in self._statistics.items():
                 statistics.add(values.get(signal, nan))
-        silent = self._plant.time - self._heard_at > self._plant.machine.orders.watchdog
-        if self._drive and self._drive.state == "running" and silent:
-            self._drive.state = "fault"
+        if self._drive and self._drive.state == "running":
+            silence = self._plant.time - self._heard_at
+            if silence > self._plant.machine.orders.watchdog:
+                self._drive.state = "fault"
 
     def restart(self) -> None:
         self._plant.forget(self._demands)
@@ -101,56 +70,30 @@ class EmulatedUnit:
                 return bytes([function, len(data)]) + data
             self._write(WRITES[function], address, _written(function, count, request[5:]))
         except RefusalError as refusal:
-            return bytes([function | 0x80, refusal.args[0]])
+            return bytes([function | REFUSAL_BIT, refusal.code])
         return request[:5]
 
     def _read(self, table: str, address: int, count: int) -> bytes:
-        profile = self.device.profile
-        points = [p for p in (*profile.inputs, *profile.outputs) if p.table == table]
-        if not points:
-            raise RefusalError(ILLEGAL_FUNCTION)
-        if not 0 < count <= (2000 if table in BIT_TABLES else profile.largest_read):
-            raise RefusalError(ILLEGAL_VALUE)
-        first, end = min(p.address for p in points), max(p.end for p in points)
-        places = range(address, address + count)
-        mapped = {place for p in points for place in range(p.address, p.end)}
-        if address < first or places.stop > end or not (profile.largest_gap or mapped >= {*places}):
-            raise RefusalError(ILLEGAL_ADDRESS)
-        asked = tuple(
-            p for p in profile.inputs if p.table == table and {*places} & {p.address, p.end - 1}
-        )
-        words = Block(table, address - 1, count + 2, asked).encode(self._values(asked))[1:-1]
-        words = [
-            word | self._held.get((table, place), 0)
-            for place, word in zip(places, words, strict=True)
-        ]
+        block = self._registers.block_for(table, address, count)
+        words = self._registers.read(block, self._values(block.points))
         if table in BIT_TABLES:
             return sum(bit << n for n, bit in enumerate(words)).to_bytes(ceil(count / 8), "little")
         return struct.pack(f">{count}H", *words)
 
     def _values(self, points: tuple[Point, ...]) -> dict[str, float]:
         values = self._senses.values() | {"status_word": self._drive.status if self._drive else 0}
-        for point in (point for point in points if point.statistic):
-            (statistics := self._statistics[point.signal]).add(values.get(point.signal, nan))
+        kept = [point for point in points if point.statistic]
+        for point in kept:
+            statistics = self._statistics[point.signal]
+            statistics.add(values.get(point.signal, nan))
             values[point.name] = statistics.value(point.statistic or "")
-        for point in (point for point in points if point.resets_on_read and point.statistic):
-            self._statistics[point.signal].clear()
+        for point in kept:
+            if point.resets_on_read:
+                self._statistics[point.signal].clear()
         return values
 
     def _write(self, table: str, address: int, words: list[int]) -> None:
-        new: dict[tuple[str | None, int], int] = {
-            (table, place): word for place, word in enumerate(words, address)
-        }
-        if not new.keys() <= self._held.keys():
-            raise RefusalError(ILLEGAL_ADDRESS)
-        held, outputs = {**self._held, **new}, self.device.profile.outputs
-        values = {
-            p.signal: decode(p, [held[p.table, place] for place in range(p.address, p.end)])
-            for p in outputs
-        }
-        if not all(map(isfinite, values.values())):
-            raise RefusalError(ILLEGAL_VALUE)
-        self._held = held
+        values, outputs = self._registers.write(table, address, words), self.device.profile.outputs
         beat = values.get("heartbeat")
         alive, self._last_beat = beat != self._last_beat, beat or 0.0
         if alive:
@@ -171,11 +114,11 @@ class EmulatedUnit:
 
 def _written(function: int, count: int, data: bytes) -> list[int]:
     """`count` is the value itself in a single write. `data` begins with its own length."""
-    if function == 6 or (function == 5 and count in (0, 0xFF00)):
-        return [count if function == 6 else int(count > 0)]
-    size = {15: ceil(count / 8), 16: 2 * count}.get(function, 0)
-    if not 0 < size == len(data) - 1 == data[0]:
+    if function == WRITE_REGISTER:
+        return [count]
+    if function == WRITE_COIL and count in (0, COIL_ON):
+        return [int(count == COIL_ON)]
+    size = {WRITE_COILS: ceil(count / 8), WRITE_REGISTERS: 2 * count}.get(function, 0)
+    if not size or len(data) != size + 1 or data[0] != size:
         raise RefusalError(ILLEGAL_VALUE)
-    if function == 15:
-        return [data[1 + place // 8] >> place % 8 & 1 for place in range(count)]
-    return list(struct.unpack(f">{count}H", data[1:]))
+    return unpacked(data[1:], WRITES[function], count)

@@ -2,11 +2,20 @@ from math import isnan, nan
 
 import pytest
 
-from drivers.modbus.registers import decode, encode, reads, writes
+from drivers.modbus.points import PointCodec
+from drivers.modbus.registers import reads, writes
 from firmware_config.device import Point, Profile
 from firmware_config.errors import InputError
 from firmware_config.schema import DATA, load, validate
 from firmware_config.units import DEG
+
+
+def decode(point, words):
+    return PointCodec(point).decode(words)
+
+
+def encode(point, value):
+    return PointCodec(point).encode(value)
 
 
 def shipped(name):

@@ -142,3 +142,29 @@ async def test_a_mean_covers_the_time_since_it_was_last_read_on_each_kind_of_bus
     assert figures["frames"] >= 6
     assert 0 < figures["latency_ms"] <= figures["worst_latency_ms"]
     assert 0 < figures["load_pu"] <= 1
+
+
+async def test_a_sensor_streams_no_faster_than_its_line_so_its_frames_stay_fresh(tmp_path):
+    """A frame takes 23 ms. If one were queued each millisecond, a change would wait behind 100."""
+    entry = {"profile": "gill-windsonic", "period_s": 0.001}
+    setup = logger_site(tmp_path, bus_of("serial"), d=entry)
+    (rig, plant), board = rig_for(setup), board_for(setup)
+    (link,) = build_links(setup, board)
+    async with rig, running(link.run()):
+        await until(lambda: link.health["d"].frames > 5)
+        plant.real_readings[0], sent = 3.0, link.health["d"].frames
+        await until(lambda: values(board).wind_speed == 3)
+    assert link.health["d"].frames < sent + 30
+
+
+async def test_a_sensor_that_gives_only_a_mean_has_the_plants_wind(tmp_path):
+    (tmp_path / "own.toml").write_text(
+        'description = ""\nprotocol = "modbus"\n'
+        'inputs = [{ signal = "wind_mps", statistic = "mean", address = 0, scale = 0.1 }]'
+    )
+    setup = logger_site(tmp_path, bus_of("modbus-tcp"), d={"profile": "own.toml"})
+    board = board_for(setup)
+    (link,) = build_links(setup, board)
+    async with rig_for(setup)[0], running(ticks(board), link.run()):
+        await until(lambda: link.health["d"].frames)
+    assert board.readings(time.monotonic())["d"] == {"wind_mean_mps": 14}

@@ -1,0 +1,68 @@
+"""One point of a profile: its SI value to its registers, and back."""
+
+import struct
+from collections.abc import Sequence
+from math import isfinite, nan
+
+from firmware_config.device import BIT_TABLES, Point
+from firmware_config.units import si_factor
+
+_CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
+_LARGEST_FLOAT = 3.4e38
+
+
+class PointCodec:
+    """It is used in every tick, so all that the profile fixes is worked out once."""
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.name = point, point.name
+        self._to_si, self._is_float = si_factor(point.signal), point.type == "float32"
+        self._word_step = -1 if point.order in ("CDAB", "DCBA") else 1
+        byte_order = "<" if point.order in ("BADC", "DCBA") else ">"
+        self._words = struct.Struct(f"{byte_order}{point.width}H")
+        self._count = struct.Struct(f">{_CODES[point.type]}")
+        self._invalid = [self._bytes_of(count) for count in point.invalid]
+        self._low, self._high = _range_of(point)
+
+    def decode(self, words: Sequence[int]) -> float:
+        point, raw = self.point, self._words.pack(*words[:: self._word_step])
+        (count,) = self._count.unpack(raw)
+        if not isfinite(count) or raw in self._invalid or count in point.invalid:
+            return nan
+        if point.bit is not None:
+            count = (count & point.mask) >> point.bit
+        return float((count * point.scale + point.offset) * self._to_si)
+
+    def encode(self, value: float) -> Sequence[int]:
+        """A value beyond its register's range saturates; only a heartbeat wraps round."""
+        count = (value / self._to_si - self.point.offset) / self.point.scale
+        is_number = abs(count) < _LARGEST_FLOAT
+        if self._invalid and not is_number:
+            raw = self._invalid[0]
+        elif self._is_float:
+            raw = self._count.pack(count if is_number else nan)
+        else:
+            raw = self._count.pack(self._whole(count) << (self.point.bit or 0))
+        return self._words.unpack(raw)[:: self._word_step]
+
+    def _whole(self, count: float) -> int:
+        if self.point.signal == "heartbeat":
+            return round(count) % (self._high + 1)
+        if not isfinite(count):  # with no marker for it, a flag or a field is cleared
+            return self._high if self._high > 1 and self.point.bit is None else 0
+        return min(max(round(count), self._low), self._high)
+
+    def _bytes_of(self, invalid: float) -> bytes:
+        """Manuals often give an invalid value as its bits: 0xD8F1 for -9999."""
+        size = 1 << 8 * self._count.size
+        if size // 4 <= invalid < size and not invalid % 1:
+            return int(invalid).to_bytes(self._count.size)
+        return self._count.pack(invalid if self._is_float else int(invalid))
+
+
+def _range_of(point: Point) -> tuple[int, int]:
+    """The least and the most that it can count."""
+    if point.table in BIT_TABLES:
+        return 0, 1
+    size = 1 << (16 * point.width if point.bit is None else point.bits)
+    return (0, size - 1) if point.type.startswith("u") else (-size // 2, size // 2 - 1)
