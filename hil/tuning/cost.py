@@ -13,9 +13,10 @@ from firmware_config.units import DEG, RPM, TURN
 from hil.plant.jit import Array
 from hil.tuning.linear import PITCH, SPEED, TICK_S, TORQUE, TOWER, WIND, Complex
 from hil.tuning.loops import Loops, closed
-from hil.wind.turbulence import PARTS, kaimal, scale_length
+from hil.wind.iec import REFERENCE_TURBULENCE, coherence_decay, kaimal, normal_deviation
+from hil.wind.turbulence import PARTS, scale_length
 
-INTENSITY = 0.14
+INTENSITY = REFERENCE_TURBULENCE["B"]
 # With every aim at 1, these are equally bad: shares of rated speed, of the highest steady moment
 # at the tower's base, and of the pitch drive's rate.
 SPEED_PU, TOWER_PU, PITCH_RATE_PU = 0.0105, 0.087, 0.05
@@ -33,13 +34,13 @@ def rotor_wind(loops: Loops) -> Array:
     length, hertz = PARTS[0][1] * scale_length(rotor), radps / TURN
     apart = (np.arange(40) + 0.5) / 40  # two points of the disc, in diameters, and how likely
     chances = apart * (np.arccos(apart) - apart * np.sqrt(1 - apart**2))
-    decay = 12 * np.hypot(hertz / wind, 0.12 / length)[:, None] * 2 * rotor.radius_m * apart
+    decay = coherence_decay(hertz, wind, length)[:, None] * 2 * rotor.radius_m * apart
     density = kaimal(hertz, wind, length) / TURN * (np.exp(-decay) @ chances) / chances.sum()
     spread = PASSING_SPREAD * loops.point.speed
     for harmonic, share in enumerate(PASSING_SHARES, 1):
         off = (radps - harmonic * rotor.blades * loops.point.speed) / spread
         density += share * 2 / (pi * spread) / (1 + off**2) ** 2
-    return np.asarray((INTENSITY * (0.75 * wind + 5.6)) ** 2 * density * np.gradient(radps))
+    return np.asarray(normal_deviation(INTENSITY, wind) ** 2 * density * np.gradient(radps))
 
 
 def pitch_cost(

@@ -1,8 +1,7 @@
 """A case: one scenario of a sweep, with its site, turbine and wind loaded and checked."""
 
-import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +10,15 @@ from firmware_config.bench import Bench
 from firmware_config.errors import InputError, suggest
 from firmware_config.schema import beside, overlay, read_toml, validate
 from firmware_config.setup import LIBRARY_KEYS, Setup, anchor_events, load_setup
-from firmware_config.turbine import Turbine
 from hil.grid.playback import Played, load_played
-from hil.tuning.tuning import tune
+from hil.tuning.afresh import tuned_if_stale
 from hil.validation.expectation import OF_THE_CONTROLLER
-from hil.validation.scenario import CLASSES, REFERENCE_WINDS, TURBULENCE, Scenario
+from hil.validation.named_winds import speed_named
+from hil.validation.scenario import CLASSES, Scenario
 from hil.validation.sweep import expand
+from hil.wind.iec import REFERENCE_TURBULENCE, REFERENCE_WINDS
 from hil.wind.series import WindSeries
 from hil.wind.source import base_wind
-
-_NAMED_WIND = re.compile(r"([a-z][a-z_0-9]*)\s*(?:([-+*])\s*(\d+(?:\.\d*)?))?")
 
 
 class NotApplicableError(InputError):
@@ -55,6 +53,11 @@ class Context:
     controller: str | None = None
     controller_input: str | None = None
 
+    @cached_property
+    def bench(self) -> Bench:
+        """The site's own, before any scenario changes it."""
+        return load_setup(self.site).site.bench
+
 
 def load_cases(path: Path, context: Context) -> list[Case]:
     return cases_of({"name": path.stem} | read_toml(path), path, context)
@@ -63,9 +66,9 @@ def load_cases(path: Path, context: Context) -> list[Case]:
 def cases_of(data: dict[str, Any], path: Path, context: Context) -> list[Case]:
     """Everything is checked here, before anything runs. Files are found beside `path`."""
     builder, cases, misfit = _Builder(path, context), [], None
-    for each in expand(data, path, context.site):
+    for scenario, swept in expand(data, path, context.site):
         try:
-            cases.append(builder.build(*each))
+            cases.append(builder.build(scenario, swept))
         except NotApplicableError as error:
             misfit = error
     if misfit and not cases:
@@ -74,13 +77,12 @@ def cases_of(data: dict[str, Any], path: Path, context: Context) -> list[Case]:
 
 
 class _Builder:
-    """Makes a scenario into a case, and reads each wind file once."""
+    """Makes a scenario into a case. The cases of a sweep share what they can of its files."""
 
     def __init__(self, path: Path, context: Context) -> None:
-        self._path, self._context = path, context
-        bench = load_setup(context.site).site.bench
-        self._standing_events = [event.model_dump() for event in bench.events]
-        self._has_library = bench.controller is not None
+        self._path, self._folder, self._context = path, path.parent.absolute(), context
+        self._standing = context.bench
+        self._setups: dict[str, Setup] = {}
         self._winds: dict[str, WindSeries] = {}
 
     def build(self, scenario: Scenario, swept: dict[str, Any]) -> Case:
@@ -108,69 +110,54 @@ class _Builder:
         )
 
     def _setup(self, scenario: Scenario) -> Setup:
-        keys = {"duration_s", "start", "turbulence", "seed", "ideal", "model", "events"}
-        bench = scenario.model_dump(include=keys, exclude_none=True)
-        if scenario.iec_class:
-            wind, category = CLASSES[scenario.iec_class.upper()]
-            bench["reference_wind_mps"] = REFERENCE_WINDS[wind]
-            bench["reference_turbulence"] = TURBULENCE[category]
-        anchor_events(bench["events"], self._path.parent.absolute())
-        bench["events"] = [*self._standing_events, *bench["events"]]
-        bench |= self._library(scenario)
-        if bench.get("controller") or self._context.plc or self._has_library:
-            _refuse_commands(bench["events"])
-        changes = overlay(scenario.site, {"bench": bench})
+        changes = overlay(scenario.site, {"bench": self._bench(scenario)})
         given = None if scenario.keep_turbine else self._context.turbine
         if turbine := given or self._beside(scenario.turbine):
             changes["turbine"] = turbine
         if scenario.control:  # before its settings can be found not to suit the turbine
             chosen = {"turbine": changes["turbine"]} if "turbine" in changes else {}
-            kind = load_setup(self._context.site, chosen, self._path).turbine.control
-            if kind not in scenario.control:
+            if (kind := self._loaded(chosen).turbine.control) not in scenario.control:
                 kinds = " or ".join(scenario.control)
                 raise NotApplicableError(f"it is for {kinds} control, and the turbine has {kind}")
-        setup = load_setup(self._context.site, changes, self._path)
-        if not setup.turbine.is_tuned:
-            setup = replace(setup, turbine=_tuned(setup.turbine.model_dump_json()))
+        setup = self._loaded(changes)
         data = setup.site.bench.model_dump() | {"wind": self._wind(scenario.wind, setup)}
-        bench_table = validate(Bench, data, self._path)
-        return replace(setup, site=setup.site.model_copy(update={"bench": bench_table}))
+        bench = validate(Bench, data, self._path)
+        return replace(setup, site=setup.site.model_copy(update={"bench": bench}))
+
+    def _loaded(self, changes: dict[str, Any]) -> Setup:
+        if (key := repr(changes)) not in self._setups:
+            self._setups[key] = tuned_if_stale(load_setup(self._context.site, changes, self._path))
+        return self._setups[key]
+
+    def _bench(self, scenario: Scenario) -> dict[str, Any]:
+        """What it sets of the site's `[bench]`, but for the wind, which may need the turbine."""
+        keys = {"duration_s", "start", "turbulence", "seed", "ideal", "model", "events"}
+        bench = scenario.model_dump(include=keys, exclude_none=True)
+        if scenario.iec_class:
+            wind, category = CLASSES[scenario.iec_class.upper()]
+            bench["reference_wind_mps"] = REFERENCE_WINDS[wind]
+            bench["reference_turbulence"] = REFERENCE_TURBULENCE[category]
+        anchor_events(bench["events"], self._folder)
+        bench["events"][:0] = [event.model_dump() for event in self._standing.events]
+        bench |= self._library(scenario)
+        if bench.get("controller") or self._context.plc or self._standing.controller:
+            _refuse_commands(bench["events"])
+        return bench
 
     def _library(self, scenario: Scenario) -> dict[str, str]:
         """The command line's choice goes before the scenario's."""
-        context, folder = self._context, self._path.parent.absolute()
+        context = self._context
         own = {} if context.controller else scenario.model_dump(include=set(LIBRARY_KEYS))
         given = {key: getattr(context, key) for key in LIBRARY_KEYS}
-        files = {key: str(beside(folder, name)) for key, name in own.items() if name}
+        files = {key: str(beside(self._folder, name)) for key, name in own.items() if name}
         return files | {key: name for key, name in given.items() if name}
 
     def _beside(self, name: str | None) -> str | None:
-        return str(self._path.parent.absolute() / name) if name and Path(name).suffix else name
+        return str(beside(self._folder, name)) if name and Path(name).suffix else name
 
     def _wind(self, wind: float | str, setup: Setup) -> float | str:
-        if not isinstance(wind, str) or re.fullmatch(r"[0-9]+(\.[0-9]*)?", wind):
-            return float(wind)
-        if (match := _NAMED_WIND.fullmatch(wind.strip().lower())) is None:
-            return str(self._path.parent.absolute() / wind)
-        turbine, reference = setup.turbine, setup.site.bench.reference_wind_mps
-        speeds = {
-            "cut_in": turbine.rating.cut_in_mps,
-            "rated": turbine.gains.rated_wind_mps,
-            "cut_out": turbine.rating.cut_out_mps,
-            "vref": reference,
-            "v1": 0.8 * reference,
-            "ve50": 1.4 * reference,
-            "ve1": setup.site.bench.one_year_gust,
-        }
-        if match[1] not in speeds:
-            raise InputError(f"wind: no speed is called '{match[1]}'; {suggest(match[1], speeds)}")
-        speed, number = speeds[match[1]], float(match[3] or 0)
-        return round({"*": speed * number, "-": speed - number}.get(match[2], speed + number), 3)
-
-
-@lru_cache(maxsize=8)
-def _tuned(turbine: str) -> Turbine:
-    return tune(Turbine.model_validate_json(turbine))
+        speed = speed_named(wind, setup) if isinstance(wind, str) else float(wind)
+        return str(beside(self._folder, str(wind))) if speed is None else speed
 
 
 def _refuse_commands(events: list[dict[str, Any]]) -> None:

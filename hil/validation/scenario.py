@@ -10,11 +10,14 @@ from firmware_config.events import BenchEvent
 from firmware_config.schema import Positive, Table
 from firmware_config.turbine import Control
 from hil.validation.expectation import OF_THE_CONTROLLER, Expectation
+from hil.wind.iec import REFERENCE_TURBULENCE, REFERENCE_WINDS
 
 LONGEST_S = 86_400
-REFERENCE_WINDS = {"I": 50.0, "II": 42.5, "III": 37.5}
-TURBULENCE = {"A+": 0.18, "A": 0.16, "B": 0.14, "C": 0.12}
-CLASSES = {wind + category: (wind, category) for wind in REFERENCE_WINDS for category in TURBULENCE}
+CLASSES = {
+    wind + category: (wind, category)
+    for wind in REFERENCE_WINDS
+    for category in REFERENCE_TURBULENCE
+}
 Situation = Literal[
     "production", "production with a fault", "start", "normal stop", "emergency stop", "parked"
 ]

@@ -14,6 +14,7 @@ from firmware_config.bench import Bench
 from firmware_config.units import DEG
 from hil.plant.inflow import Field, Inflow
 from hil.plant.jit import Array, records
+from hil.wind.iec import coherence_decay, kaimal, normal_deviation
 from hil.wind.series import Eddies, WindSeries
 
 STEP_S = 0.1
@@ -26,18 +27,12 @@ KNOT_RATIO = 1.06  # frequencies whose coherence decays this much alike share on
 INCOHERENT = 6.0  # a decay between neighbouring points past which they are taken as independent
 
 
-def kaimal(frequency: Array, mean: float, length: float) -> Array:
-    """The spectrum for unit variance."""
-    time = length / mean
-    return 4 * time / (1 + 6 * frequency * time) ** (5 / 3)
-
-
 def deviation(model: str, mean: float, bench: Bench) -> float:
     """The standard deviation along the wind, by the normal, extreme or storm model."""
     intensity, annual_mean = bench.reference_turbulence, bench.annual_mean_wind
     return {
         "none": 0.0,
-        "ntm": intensity * (0.75 * mean + 5.6),
+        "ntm": normal_deviation(intensity, mean),
         "etm": 2 * intensity * (0.072 * (annual_mean / 2 + 3) * (mean / 2 - 4) + 10),
         "ewm": 0.11 * mean,
     }[model]
@@ -113,7 +108,7 @@ def _unit_field(
     for part, (_, length) in enumerate(PARTS):
         phases = 2 * np.float32(np.pi) * random.random((len(frequency), points**2), np.float32)
         waves = np.cos(phases) + 1j * np.sin(phases)
-        decay = 12 * np.hypot(frequency / carrier, 0.12 / (length * scale)) * spacing
+        decay = coherence_decay(frequency, carrier, length * scale) * spacing
         knots = np.round(np.log(decay) / np.log(KNOT_RATIO))
         for knot in np.unique(knots[decay < INCOHERENT]):
             factor = np.linalg.cholesky(np.exp(-(KNOT_RATIO**knot) * apart)).astype(np.complex64)

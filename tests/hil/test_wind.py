@@ -4,9 +4,9 @@ import pytest
 from firmware_config.errors import InputError
 from firmware_config.units import DEG
 from hil.plant.inflow import seek, stream_at
+from hil.wind.iec import kaimal
 from hil.wind.series import build_air
 from hil.wind.source import read_wind
-from hil.wind.turbulence import kaimal
 from tests.support import run, setup_with
 
 CLEAN = "time_s,wind_mps,wind_dir_deg\n0,5.5,350\n1.5,6.5,10\n3,7.5,30\n"

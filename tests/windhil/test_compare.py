@@ -12,7 +12,7 @@ from firmware_config.errors import InputError
 from hil.results.scores import Scores
 from tests.support import cli, gone, read_columns, read_rows, refused, setup_with, wait_for
 from windhil.comparison.contenders import contenders_of
-from windhil.comparison.runs import Result, plan, run_trial
+from windhil.comparison.runs import Result, plan, run_all, run_trial
 from windhil.comparison.sheet import comparison_sheet
 from windhil.comparison.summary import summarise
 
@@ -90,6 +90,24 @@ def test_a_wind_in_which_a_score_is_next_to_nothing_does_not_sway_its_overall_ra
 def test_a_bad_contender_is_refused(texts, words):
     with pytest.raises(InputError, match=words):
         contenders(*texts)
+
+
+def test_a_shipped_turbine_is_a_contender_and_so_is_a_file_under_the_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "mine.toml").write_text("laws.notch = false\n")
+    small, mine = contenders("WH660", "~/mine.toml name=mine")
+    assert (small.setup.turbine.rating.power_kw, mine.setup.site.laws.notch) == (660, False)
+
+
+def test_what_is_amiss_in_a_wind_file_is_told_and_a_runs_fault_ends_them_all(tmp_path):
+    (wind := tmp_path / "wind.csv").write_text(
+        "time_s,wind_mps,wind_dir_deg\n0,9,0\n5,,0\n12,9,0\n"
+    )
+    trials = plan(contenders("default", "default"), [str(wind)], 1, 0, (notes := []).append)
+    assert notes == [f"{wind}: 1 of 3 rows lack a speed or direction, and are interpolated"]
+    wind.write_text("time_s,wind_mps\n0,-9\n")
+    with pytest.raises(InputError, match=r"'default' in wind\.csv, seed 1: .* -9 m/s"):
+        run_all(trials, 1, print)
 
 
 def test_no_worker_outlives_it(start):

@@ -3,7 +3,7 @@ import os
 import signal
 import subprocess
 import sys
-import time
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -13,9 +13,9 @@ import pytest
 from drivers.ports import free_port
 from hil.validation.case import Context
 from tests.support import PATIENCE_S, accepts, cli, gone, refused, wait_for
+from windhil.validation import campaign
 from windhil.validation.campaign import find_cases
 from windhil.validation.running import run_case
-from windhil.validation.workers import run_locally
 
 
 def scenario(folder, name="case", limit=1.2, seeds=1, seconds=5, extra=""):
@@ -86,11 +86,11 @@ def test_a_second_report_gets_a_folder_of_its_own(tmp_path):
 @pytest.mark.slow
 def test_an_interrupted_campaign_resumes(tmp_path, start, how):
     path, out = scenario(tmp_path, seeds=30, seconds=20), tmp_path / "out"
-    campaign = start("validate", path, "--out", out, "--jobs", 1)
+    running = start("validate", path, "--out", out, "--jobs", 1)
     wait_for(lambda: finished(out) >= 3)
-    workers = psutil.Process(campaign.pid).children()
-    campaign.send_signal(how)
-    campaign.wait(PATIENCE_S)
+    workers = psutil.Process(running.pid).children()
+    running.send_signal(how)
+    running.wait(PATIENCE_S)
     wait_for(lambda: gone(workers))
     result = json.loads(cli("validate", path, "--out", out, "--json").stdout)
     assert 2 <= result["resumed"] < 30
@@ -103,27 +103,25 @@ def test_an_interrupted_campaign_resumes(tmp_path, start, how):
     )
 
 
-def troubled(case, realtime):
-    seed = case.setup.site.bench.seed
-    if seed == 2:
-        os.kill(os.getpid(), signal.SIGKILL)
-    if seed == 3:
-        object.__setattr__(case, "setup", None)
-    return run_case(case, realtime)
+class Deadly:
+    """It ends the process that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (7,)
 
 
-def hung(case, realtime):
-    time.sleep(10 * PATIENCE_S)
-
-
-def test_a_case_that_dies_raises_or_hangs_ends_no_other(tmp_path):
-    cases = find_cases([str(scenario(tmp_path, seeds=4, seconds=0.5))], Context())
-    outcomes = dict(run_locally(cases, 1, False, troubled))
-    assert [outcomes[index].verdict for index in range(4)] == ["pass", "error", "error", "pass"]
-    assert "died" in outcomes[1].message
-    assert [each.verdict for _, each in run_locally(cases[:2], 2, False, hung, 0)] == [
-        "timeout"
-    ] * 2
+def test_a_case_that_dies_raises_or_hangs_ends_no_other(tmp_path, monkeypatch):
+    cases = find_cases([str(scenario(tmp_path, seeds=3, seconds=0.5))], Context())
+    cases[0] = replace(cases[0], swept=Deadly())
+    cases[1] = replace(cases[1], recorded_wind="no wind")
+    outcomes = dict(campaign.run_locally(cases, 1, realtime=False))
+    assert [outcomes[index].verdict for index in range(3)] == ["error", "error", "pass"]
+    assert "died with status 7" in outcomes[0].message
+    assert "Traceback" in outcomes[1].message
+    monkeypatch.setattr(campaign, "PATIENCE_S", 0)
+    day = find_cases([str(scenario(tmp_path, seconds=86_400))], Context())[0]
+    endless = replace(day, scenario=cases[2].scenario)  # it is allowed one second
+    assert dict(campaign.run_locally([endless], 1, realtime=False))[0].verdict == "timeout"
 
 
 @pytest.mark.slow
@@ -142,11 +140,11 @@ def test_a_dask_campaign_survives_a_lost_worker_and_gives_the_local_results(tmp_
                 cluster.append(subprocess.Popen([*dask, *command, *local], stderr=file))
             wait_for(lambda: accepts(port))
         wait_for(lambda: all("Registered to" in log.read_text() for log in logs[1:]))
-        campaign = start("validate", path, "--dask", address, "--out", tmp_path / "dask")
-        wait_for(lambda: finished(tmp_path / "dask") >= 10 or campaign.poll() is not None)
+        running = start("validate", path, "--dask", address, "--out", tmp_path / "dask")
+        wait_for(lambda: finished(tmp_path / "dask") >= 10 or running.poll() is not None)
         cluster[1].kill()
         assert finished(tmp_path / "dask") < 200
-        assert campaign.wait(2 * PATIENCE_S) == 0, campaign.output
+        assert running.wait(2 * PATIENCE_S) == 0, running.output
     finally:
         for process in cluster:
             process.kill()

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from firmware_config.setup import Setup, load_setup
 from hil.grid.playback import Played, load_played
 from hil.plant.jit import is_compiled
 from hil.results.recorder import LIBRARY, LOG, check_folder
-from hil.tuning.tuning import tune
+from hil.tuning.afresh import tuned_if_stale
 from hil.wind.series import WindSeries
 from hil.wind.source import load_wind
 from windhil.version import __version__
@@ -57,6 +57,36 @@ def warn_of_compiling(say: Callable[[str], None], routine: str = "step_machine")
         say("Compiling the plant. This happens once, and takes about half a minute.")
 
 
+def chosen_setup(
+    site: str | Path | None, turbine: str | Path | None, *, allow_logger: bool = False, **bench: Any
+) -> Setup:
+    """`bench` holds keys of the site's `[bench]`; those that are not None override it."""
+    refuse_empty(site=site, turbine=turbine, **bench)
+    given = {
+        key: os.fspath(value) if isinstance(value, Path) else value
+        for key, value in bench.items()
+        if value is not None
+    }
+    if "controller" in given:  # most libraries can only take over a turning rotor
+        given.setdefault("start", "running")
+    changes = {"bench": given} | ({} if turbine is None else {"turbine": os.fspath(turbine)})
+    return load_setup(None if site is None else Path(site), changes, allow_logger=allow_logger)
+
+
+def chosen_folder(out: str | Path | None, *, force: bool) -> Path | None:
+    refuse_empty(out=out)
+    folder = None if out is None else Path(out)
+    check_folder(folder, force=force)
+    return folder
+
+
+def refuse_empty(**options: Any) -> None:
+    for name, value in options.items():
+        if value == "":
+            option = name.replace("_", "-")
+            raise InputError(f"--{option} is empty; give it a value, or leave it out")
+
+
 def prepare(
     site: str | Path | None,
     turbine: str | Path | None = None,
@@ -68,46 +98,19 @@ def prepare(
     record: bool = False,
     **bench: Any,
 ) -> Job:
-    """`bench` holds keys of the site's `[bench]`; those that are not None override it."""
-    for name, value in {"site": site, "turbine": turbine, "out": out, **bench}.items():
-        if value == "":
-            raise InputError(
-                f"--{name.replace('_', '-')} is empty; give it a value, or leave it out"
-            )
-    folder = None if out is None else Path(out)
+    folder = chosen_folder(out, force=force)
     if record and folder is None:
         raise InputError("--record needs a folder for its files; add --out DIR")
-    check_folder(folder, force=force)
-    given = {
-        key: os.fspath(value) if isinstance(value, Path) else value
-        for key, value in bench.items()
-        if value is not None
-    }
-    if "controller" in given:  # most libraries can only take over a turning rotor
-        given.setdefault("start", "running")
-    changes = {"bench": given} | ({} if turbine is None else {"turbine": os.fspath(turbine)})
-    setup = load_setup(None if site is None else Path(site), changes, allow_logger=allow_logger)
+    setup = chosen_setup(site, turbine, allow_logger=allow_logger, **bench)
     if record and setup.site.bench.controller:
         raise InputError("--record keeps our own controller's ticks; leave it or --controller out")
     wind, played = load_wind(setup), load_played(setup)
-    notes = [*wind.notes, *(note for record in played.values() for note in record.notes)]
+    notes = [*wind.notes, *(note for each in played.values() for note in each.notes)]
     if setup.site.bench.controller and setup.site.has_rules:
         notes.append("the site's rules are our own controller's; a DISCON library ignores them")
     warn_of_compiling(say)
-    if not setup.turbine.is_tuned:
-        notes.append(
-            f"{setup.site.turbine}: its tuning is missing or was made for other values, so it is "
-            "tuned afresh for this run; `windhil turbine tune` stores the result"
-        )
-        setup = replace(setup, turbine=tune(setup.turbine))
+    setup = tuned_if_stale(setup, notes.append)
     for note in notes:
         say(f"Note: {note}")
-    return Job(
-        setup,
-        wind,
-        played,
-        folder,
-        force,
-        tuple(notes),
-        folder / LOG if folder and record else None,
-    )
+    log = folder / LOG if folder and record else None
+    return Job(setup, wind, played, folder, force, tuple(notes), log)

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from firmware_config.errors import InputError
 from windhil.cli.bench import INTERRUPTED, Duration, Ideal, Model, Out, Turbine, speed_or_file
 from windhil.cli.options import Force, Json, Result, progress_bar, say
 
@@ -43,23 +42,26 @@ def compare(
 ) -> None:
     """Run controllers or settings in the same winds, and score them side by side."""
     from firmware_config.files.writing import make_folder
-    from windhil.bench.job import prepare
+    from hil.tuning.afresh import tuned_if_stale
+    from windhil.bench.job import chosen_folder, chosen_setup, refuse_empty, warn_of_compiling
     from windhil.comparison.contenders import contenders_of
     from windhil.comparison.runs import plan, run_all
     from windhil.comparison.sheet import comparison_sheet, write_comparison
     from windhil.comparison.summary import summarise
-    from windhil.validation.campaign import local_cores
+    from windhil.workers import local_cores
 
-    if "" in (wind or []):
-        raise InputError("--wind is empty; give it a value, or leave it out")
+    for each in wind or []:
+        refuse_empty(wind=each)
+    folder = chosen_folder(out, force=force)
     bench: dict[str, Any] = {"seed": seed, "duration_s": duration, "model": model}
-    bench["ideal"] = ideal or None
-    common = prepare(site, turbine, out, force=force, say=say, start="running", **bench).setup
+    common = chosen_setup(site, turbine, start="running", ideal=ideal or None, **bench)
+    warn_of_compiling(say)
+    common = tuned_if_stale(common, _note)
     usual = [round(share * common.turbine.gains.rated_wind_mps) for share in USUAL_WINDS]
     winds = [speed_or_file(each) for each in wind or []] or usual
-    trials = plan(contenders_of(contenders, common, say), winds, seeds, skip)
-    if out:
-        make_folder(out)
+    trials = plan(contenders_of(contenders, common, say), winds, seeds, skip, _note)
+    if folder:
+        make_folder(folder)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar() as bar:
@@ -69,8 +71,12 @@ def compare(
         raise Exit(INTERRUPTED) from None
     if not json:
         print(comparison_sheet(summary))
-    if out:
-        write_comparison(summary, out)
-        say(f"Wrote {out}.")
+    if folder:
+        write_comparison(summary, folder)
+        say(f"Wrote {folder}.")
     if json:
         Result.print_once(summary)
+
+
+def _note(text: str) -> None:
+    say(f"Note: {text}")

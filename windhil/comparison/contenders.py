@@ -3,16 +3,17 @@
 import os
 import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from firmware_config.errors import InputError
 from firmware_config.files.text import open_bytes
-from firmware_config.schema import DATA, read_toml
+from firmware_config.schema import locate, read_toml
 from firmware_config.setup import LIBRARY_KEYS, Setup, load_setup, site_conflicts
 from firmware_config.turbine import load_turbine
-from hil.tuning.tuning import tune
+from hil.tuning.afresh import tuned_if_stale
 from windhil.amending import changed
 
 OURS, NAMING, MOST_CONTENDERS = "default", "name=", 8
@@ -33,9 +34,7 @@ def contenders_of(texts: list[str], common: Setup, say: Callable[[str], None]) -
     found: list[Contender] = []
     for text in texts:
         name, setup = _contender(text, common)
-        if not setup.turbine.is_tuned:
-            say(f"Note: the turbine of '{name}' is tuned afresh for this run.")
-            setup = replace(setup, turbine=tune(setup.turbine))
+        setup = tuned_if_stale(setup, lambda text: say(f"Note: {text}"))
         site_conflicts(setup, name)
         if setup.turbine.control != "vsvp" and setup.site.laws != common.site.laws:
             say(f"Note: [laws] act at variable speed only, so they change nothing in '{name}'.")
@@ -46,14 +45,13 @@ def contenders_of(texts: list[str], common: Setup, say: Callable[[str], None]) -
 
 def _contender(text: str, common: Setup) -> Contender:
     try:
-        words = [text] if _is_file(text) else shlex.split(text)
+        words = [text] if _file_named(text) else shlex.split(text)
     except ValueError as error:
         raise InputError(f"'{text:.60}': {str(error).lower()}") from None
     names = [word.removeprefix(NAMING) for word in words if word.startswith(NAMING)]
     words = [word for word in words if not word.startswith(NAMING)]
-    words = [_shipped(word) for word in words]
-    files = [Path(word) for word in words if _is_file(word)]
-    changes = [word for word in words if not _is_file(word) and word != OURS]
+    files = [file for word in words if (file := _file_named(word))]
+    changes = [word for word in words if not _file_named(word) and word != OURS]
     if not (words or names):
         raise InputError(f"a contender is empty; {USAGE}")
     setup = _with_files(common, files)
@@ -96,14 +94,16 @@ def _tables(file: Path) -> dict[str, Any]:
         raise InputError(f"{error}\nIf it is a library's input, {JOIN}.") from None
 
 
-def _shipped(word: str) -> str:
-    """The file of a shipped turbine, if the word names one."""
-    file = DATA / "turbines" / f"{word.lower()}.toml"
-    return str(file) if word.isalnum() and not _is_file(word) and _is_file(str(file)) else word
-
-
-def _is_file(word: str) -> bool:
-    return word != OURS and os.access(word, os.F_OK)
+def _file_named(word: str) -> Path | None:
+    """A file or folder that is there, or else a shipped turbine."""
+    if word in ("", OURS):
+        return None
+    if os.access(word, os.F_OK):
+        return Path(word)
+    with suppress(InputError, OSError):  # a setting may be too long for a file's name
+        if (file := locate("turbines", word, Path())).exists():
+            return file
+    return None
 
 
 def _is_library(file: Path) -> bool:

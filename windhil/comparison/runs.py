@@ -1,14 +1,8 @@
 """Each contender in each wind, with each seed."""
 
-import multiprocessing
-import os
-import signal
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
 from pathlib import Path
-from threading import Thread
 from typing import NamedTuple
 
 from firmware_config.errors import InputError, RunError
@@ -17,8 +11,10 @@ from hil.discon.simulation import simulation_of
 from hil.grid.playback import load_played
 from hil.results.scores import Scores, score
 from hil.simulation import DEFAULT_DURATION_S, duration_of
+from hil.wind.series import steady_wind
 from hil.wind.source import load_wind
 from windhil.comparison.contenders import Contender
+from windhil.workers import Lost, run_each
 
 MOST_RUNS, LEAST_SCORED_S = 5000, 10
 
@@ -30,6 +26,10 @@ class Trial(NamedTuple):
     setup: Setup
     skip_s: float
 
+    @property
+    def label(self) -> str:
+        return f"'{self.contender}' in {self.wind}, seed {self.seed}"
+
 
 class Result(NamedTuple):
     trial: Trial
@@ -38,7 +38,11 @@ class Result(NamedTuple):
 
 
 def plan(
-    contenders: Sequence[Contender], winds: Sequence[float | str], seeds: int, skip_s: float
+    contenders: Sequence[Contender],
+    winds: Sequence[float | str],
+    seeds: int,
+    skip_s: float,
+    note: Callable[[str], None] = lambda _: None,
 ) -> list[Trial]:
     """Seeds count up from the bench's. Where they would change nothing, there is one."""
     if len(contenders) * len(winds) * seeds > MOST_RUNS:
@@ -46,8 +50,13 @@ def plan(
     trials, first = [], contenders[0].setup
     for name, wind in _named(winds).items():
         source = str(Path(wind).absolute()) if isinstance(wind, str) else wind
-        bench = (sample := first.with_site(bench={"wind": source})).site.bench
-        seconds = duration_of(sample, load_wind(sample)) or skip_s + DEFAULT_DURATION_S
+        sample = first.with_site(bench={"wind": source})
+        # A file is read here for its length and its faults. Turbulence has neither.
+        series = load_wind(sample) if isinstance(wind, str) else steady_wind(wind)
+        for text in series.notes:
+            note(text)
+        bench = sample.site.bench
+        seconds = duration_of(sample, series) or skip_s + DEFAULT_DURATION_S
         if not 0 <= skip_s <= seconds - LEAST_SCORED_S:
             raise InputError(
                 f"the run in {name} lasts {seconds:g} s, and --skip {skip_s:g} must leave "
@@ -72,43 +81,35 @@ def _named(winds: Sequence[float | str]) -> dict[str, float | str]:
 
 
 def run_trial(trial: Trial) -> Result:
-    setup, where = trial.setup, f"'{trial.contender}' in {trial.wind}, seed {trial.seed}"
+    setup = trial.setup
     try:
         simulation = simulation_of(setup, load_wind(setup), load_played(setup))
         with closing(simulation.run()) as moments:
             scores, stops = score(moments, trial.skip_s)
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{trial.label}: {error}") from None
     if simulation.failure:
-        raise RunError(f"{where}: {simulation.failure}")
+        raise RunError(f"{trial.label}: {simulation.failure}")
     return Result(trial, scores, stops)
-
-
-def _follow_the_parent() -> None:
-    """Ctrl-C is for the parent; and however that ends, its workers do."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    Thread(target=watch, daemon=True).start()
 
 
 def run_all(trials: Sequence[Trial], jobs: int, progress: Callable[[], None]) -> list[Result]:
     """The first failure ends them all."""
-    context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
-    with ProcessPoolExecutor(min(jobs, len(trials)), context, _follow_the_parent) as pool:
-        try:
-            futures = [pool.submit(run_trial, each) for each in trials]
-            for future in as_completed(futures):
-                future.result()
-                progress()
-        except BrokenProcessPool:
-            raise RunError("a run's process died; is memory short? Try --jobs 1") from None
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-            raise
-    return [each.result() for each in futures]
+    results: dict[int, Result] = {}
+    with closing(run_each(_attempt, trials, jobs)) as answers:
+        for index, answer in answers:
+            if isinstance(answer, Lost):
+                cure = "is memory short? Try --jobs 1"
+                raise RunError(f"{trials[index].label}: {answer.reason}; {cure}")
+            if isinstance(answer, Exception):
+                raise answer
+            results[index] = answer._replace(trial=trials[index])  # not the worker's copy
+            progress()
+    return [results[index] for index in range(len(trials))]
+
+
+def _attempt(trial: Trial) -> Result | Exception:
+    try:
+        return run_trial(trial)
+    except (InputError, RunError, OSError) as error:
+        return error

@@ -1,24 +1,29 @@
 """A campaign: every case of some scenarios, checked, run and reported."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from firmware_config.errors import InputError
 from firmware_config.schema import DATA, locate
+from hil.plant.jit import is_compiled
 from hil.plant.model import Plant
 from hil.results.recorder import check_folder
 from hil.validation.case import Case, Context, NotApplicableError, load_cases
-from hil.validation.outcome import wind_of
+from hil.validation.outcome import Outcome, wind_of
 from hil.validation.sweep import MOST_CASES
 from windhil.validation.cluster import run_on_cluster
 from windhil.validation.reports import write_reports
+from windhil.validation.running import run_case
 from windhil.validation.store import UNFINISHED, Store
-from windhil.validation.workers import run_locally
+from windhil.validation.tables import Row
+from windhil.workers import Lost, run_each
+from windhil.workers import local_cores as local_cores
 
 SUITE = DATA / "scenarios"
+PATIENCE_S = 300  # beyond twice its own duration, a case that takes this long has hung
 
 
 def find_cases(
@@ -61,8 +66,24 @@ def find_cases(
     return cases
 
 
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def run_locally(
+    cases: Sequence[Case], jobs: int, *, realtime: bool
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Each case's index and outcome, as they finish."""
+    if not is_compiled("step_machine"):
+        Plant(cases[0].setup, wind_of(cases[0]))  # compiled once, and not by every worker
+    task = partial(run_case, realtime=realtime)
+    with closing(run_each(task, cases, jobs, _allowed_s)) as answers:
+        for index, answer in answers:
+            if isinstance(answer, Lost):
+                answer = Outcome(
+                    verdict="timeout" if answer.hung else "error", message=answer.reason
+                )
+            yield index, answer
+
+
+def _allowed_s(case: Case) -> float:
+    return PATIENCE_S + 2 * case.scenario.duration_s
 
 
 def run_campaign(
@@ -83,15 +104,16 @@ def run_campaign(
     to_run = [index for index in range(len(cases)) if index not in outcomes]
     progress(resumed := len(outcomes))
     if waiting := [cases[index] for index in to_run]:
-        if dask is None:
-            Plant(waiting[0].setup, wind_of(waiting[0]))  # compiled once, not by every worker
-        finished = run_on_cluster(waiting, dask) if dask else run_locally(waiting, jobs, realtime)
+        if dask:
+            finished = run_on_cluster(waiting, dask)
+        else:
+            finished = run_locally(waiting, jobs, realtime=realtime)
         with closing(finished):
             for place, outcome in finished:
                 store.put(waiting[place], outcome)
                 outcomes[to_run[place]] = outcome
                 progress(len(outcomes))
-    rows = [(case, outcomes[index]) for index, case in enumerate(cases)]
+    rows = [Row(case, outcomes[index]) for index, case in enumerate(cases)]
     results = write_reports(folder, rows, realtime=realtime)
     store.finish()
     return results | {"resumed": resumed, "out": str(folder)}

@@ -17,7 +17,7 @@ from hil.validation.scenario import Situation
 from windhil.nacelle.reports import utc_now
 from windhil.validation.plots import plots_of
 from windhil.validation.store import REPORTS, code_hash
-from windhil.validation.tables import Row, extreme_loads, lifetime_loads, scenarios_in
+from windhil.validation.tables import Row, extreme_loads, lifetime_loads, rows_in, scenarios_in
 from windhil.version import __version__
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -65,7 +65,7 @@ def _junit(rows: Sequence[Row]) -> str:
 
     root = counted("testsuites", "windhil", rows)
     for situation in get_args(Situation):
-        if not (own := [row for row in rows if row[0].scenario.situation == situation]):
+        if not (own := rows_in(rows, situation)):
             continue
         root.append(suite := counted("testsuite", situation, own))
         for case, outcome in own:
@@ -95,6 +95,7 @@ def _page(rows: Sequence[Row], results: dict[str, Any]) -> str:
         made=utc_now(),
         libraries={"Python": platform.python_version(), **libraries},
         turbines=sorted({case.setup.turbine.name for case, _ in rows}),
+        models=sorted({case.setup.site.bench.model for case, _ in rows}),
         situations={name: own for name in get_args(Situation) if (own := scenarios_in(rows, name))},
         extremes=extreme_loads(rows),
         plots_of=plots_of,

@@ -4,17 +4,35 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from hil.results.figures import LOADS, WOEHLER_EXPONENTS
 from hil.validation.case import Case
 from hil.validation.expectation import Check
 from hil.validation.lifetime import lifetime_load, weibull_shares
-from hil.validation.outcome import EXTREMES, Outcome
+from hil.validation.outcome import Outcome
 
-Row = tuple[Case, Outcome]
 MOST_PLOTTED = 20  # failed cases of one scenario
+ALL_PLOTTED = 6  # a scenario with no more cases has plots for each
 SECONDS_A_YEAR = 365.25 * 86_400
+
+
+class Row(NamedTuple):
+    case: Case
+    outcome: Outcome
+
+
+class Extreme(NamedTuple):
+    value: float
+    case: Case
+
+
+class Extremes(NamedTuple):
+    turbine: str
+    quantity: str
+    lowest: Extreme
+    highest: Extreme
 
 
 @dataclass(frozen=True)
@@ -25,43 +43,49 @@ class ScenarioRows:
     plotted: set[int]
 
 
+def rows_in(rows: Sequence[Row], situation: str) -> list[Row]:
+    return [row for row in rows if row.case.scenario.situation == situation]
+
+
 def scenarios_in(rows: Sequence[Row], situation: str) -> list[ScenarioRows]:
     by_name = defaultdict(list)
-    for row in rows:
-        if row[0].scenario.situation == situation:
-            by_name[row[0].scenario.name].append(row)
+    for row in rows_in(rows, situation):
+        by_name[row.case.scenario.name].append(row)
     return [_gather(own) for own in by_name.values()]
 
 
 def _gather(rows: list[Row]) -> ScenarioRows:
     """Plots are drawn for cases that fail, and for the tightest case of each expectation."""
-    by_check: dict[int, list[tuple[bool, float, int]]] = defaultdict(list)
-    for index, (_, outcome) in enumerate(rows):
-        for place, check in enumerate(outcome.checks):
-            by_check[place].append(
-                (check.passed, inf if check.margin is None else check.margin, index)
-            )
-    worst = {place: min(ranked)[2] for place, ranked in by_check.items()}
-    failed = [index for index, (_, outcome) in enumerate(rows) if outcome.verdict != "pass"]
+    by_place: dict[int, dict[int, Check]] = defaultdict(dict)
+    for index, row in enumerate(rows):
+        for place, check in enumerate(row.outcome.checks):
+            by_place[place][index] = check
+    tightest = [
+        min(checks.items(), key=lambda each: _ease(each[1])) for checks in by_place.values()
+    ]
+    failed = [index for index, row in enumerate(rows) if row.outcome.verdict != "pass"]
+    plotted = {index for index, _ in tightest} | set(failed[:MOST_PLOTTED])
     return ScenarioRows(
         rows,
-        len(rows) - len(failed),
-        [(rows[index][1].checks[place], rows[index][0]) for place, index in worst.items()],
-        {*worst.values(), *failed[:MOST_PLOTTED], *(range(len(rows)) if len(rows) <= 6 else ())},
+        passed=len(rows) - len(failed),
+        tightest=[(check, rows[index].case) for index, check in tightest],
+        plotted=set(range(len(rows))) if len(rows) <= ALL_PLOTTED else plotted,
     )
 
 
-def extreme_loads(
-    rows: Sequence[Row],
-) -> list[tuple[str, str, tuple[float, Case], tuple[float, Case]]]:
-    """For each turbine and quantity: the lowest and highest value, and the case that gave each."""
-    found: dict[tuple[str, str], list[tuple[float, Case]]] = defaultdict(list)
+def _ease(check: Check) -> tuple[bool, float]:
+    return check.passed, inf if check.margin is None else check.margin
+
+
+def extreme_loads(rows: Sequence[Row]) -> list[Extremes]:
+    found: dict[tuple[str, str], list[Extreme]] = defaultdict(list)
     for case, outcome in rows:
-        for name in EXTREMES if outcome.extremes else ():
-            found[case.setup.turbine.name, name] += [(v, case) for v in outcome.extremes[name]]
+        for quantity, ends in outcome.extremes.items():
+            found[case.setup.turbine.name, quantity] += [Extreme(value, case) for value in ends]
+    by_value = attrgetter("value")
     return [
-        (*key, min(values, key=lambda each: each[0]), max(values, key=lambda each: each[0]))
-        for key, values in found.items()
+        Extremes(turbine, quantity, min(values, key=by_value), max(values, key=by_value))
+        for (turbine, quantity), values in found.items()
     ]
 
 
@@ -70,7 +94,7 @@ def lifetime_loads(rows: Sequence[Row]) -> list[dict[str, Any]]:
     groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for case, outcome in rows:
         if case.scenario.lifetime and not isinstance(case.setup.site.bench.wind, str):
-            groups[case.scenario.name, case.setup.turbine.name].append((case, outcome))
+            groups[case.scenario.name, case.setup.turbine.name].append(Row(case, outcome))
     complete = {key: own for key, own in groups.items() if all(each.fatigue for _, each in own)}
     return [
         {"scenario": name, "turbine": turbine, **_lifetime(own)}
@@ -80,7 +104,7 @@ def lifetime_loads(rows: Sequence[Row]) -> list[dict[str, Any]]:
 
 
 def _lifetime(rows: list[Row]) -> dict[str, Any]:
-    life, bench = rows[0][0].scenario.lifetime, rows[0][0].setup.site.bench
+    life, bench = rows[0].case.scenario.lifetime, rows[0].case.setup.site.bench
     assert life is not None
     mean = life.mean_wind_mps or bench.annual_mean_wind
     by_wind = defaultdict(list)
