@@ -89,4 +89,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.fixture
 def windhil_bench(request: pytest.FixtureRequest) -> Bench:
     """Runs windhil scenarios. Files are found beside the test."""
+    from windhil.extras import bench_advice, has_bench
+
+    if not has_bench():
+        pytest.fail(bench_advice("the fixture windhil_bench"), pytrace=False)
     return Bench(request.path.parent, request.config)

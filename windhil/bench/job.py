@@ -9,8 +9,8 @@ from typing import Any
 from firmware_config.errors import InputError
 from firmware_config.schema import FORMAT_VERSION
 from firmware_config.setup import Setup, load_setup
+from hil.cache import warn_of_compiling
 from hil.grid.playback import Played, load_played
-from hil.plant.jit import is_compiled
 from hil.results.recorder import LIBRARY, LOG, check_folder
 from hil.tuning.afresh import tuned_if_stale
 from hil.wind.series import WindSeries
@@ -50,11 +50,6 @@ class Job:
             "seed": self.setup.site.bench.seed,
             "notes": list(self.notes),
         }
-
-
-def warn_of_compiling(say: Callable[[str], None], routine: str = "step_machine") -> None:
-    if not is_compiled(routine):
-        say("Compiling the plant. This happens once, and takes about half a minute.")
 
 
 def chosen_setup(
@@ -108,7 +103,7 @@ def prepare(
     notes = [*wind.notes, *(note for each in played.values() for note in each.notes)]
     if setup.site.bench.controller and setup.site.has_rules:
         notes.append("the site's rules are our own controller's; a DISCON library ignores them")
-    warn_of_compiling(say)
+    warn_of_compiling()
     setup = tuned_if_stale(setup, notes.append)
     for note in notes:
         say(f"Note: {note}")

@@ -42,8 +42,9 @@ def compare(
 ) -> None:
     """Run controllers or settings in the same winds, and score them side by side."""
     from firmware_config.files.writing import make_folder
+    from hil.cache import warn_of_compiling
     from hil.tuning.afresh import tuned_if_stale
-    from windhil.bench.job import chosen_folder, chosen_setup, refuse_empty, warn_of_compiling
+    from windhil.bench.job import chosen_folder, chosen_setup, refuse_empty
     from windhil.comparison.contenders import contenders_of
     from windhil.comparison.runs import plan, run_all
     from windhil.comparison.sheet import comparison_sheet, write_comparison
@@ -55,7 +56,7 @@ def compare(
     folder = chosen_folder(out, force=force)
     bench: dict[str, Any] = {"seed": seed, "duration_s": duration, "model": model}
     common = chosen_setup(site, turbine, start="running", ideal=ideal or None, **bench)
-    warn_of_compiling(say)
+    warn_of_compiling()
     common = tuned_if_stale(common, _note)
     usual = [round(share * common.turbine.gains.rated_wind_mps) for share in USUAL_WINDS]
     winds = [speed_or_file(each) for each in wind or []] or usual

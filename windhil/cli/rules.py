@@ -13,9 +13,7 @@ from windhil.cli.options import Force, Json, Result, Site
 if TYPE_CHECKING:
     from firmware_config.setup import Setup
 
-app = typer.Typer(
-    no_args_is_help=True, rich_markup_mode=None, help="See what a site's rules will do and cost."
-)
+app = typer.Typer(help="See what a site's rules will do and cost.")
 Turbine = Annotated[str | None, Option(metavar="NAME|FILE", help="In place of the site's.")]
 
 

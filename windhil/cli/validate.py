@@ -35,8 +35,8 @@ def validate(
     json: Json = False,
 ) -> None:
     """Run scenarios, and write junit.xml and report.html."""
+    from hil.cache import warn_of_compiling
     from hil.validation.case import Context
-    from windhil.bench.job import warn_of_compiling
     from windhil.validation.campaign import find_cases, run_campaign
     from windhil.validation.store import choose_folder
     from windhil.workers import local_cores
@@ -54,7 +54,7 @@ def validate(
     say(f"Cases: {len(cases)}, which last {minutes:.1f} minutes of turbine time.")
     if plc:
         say("Each case begins at the PLC's first heartbeat. Its own alarms are not judged.")
-    warn_of_compiling(say)
+    warn_of_compiling()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with progress_bar() as bar:

@@ -8,7 +8,7 @@ from typing import Any
 
 from firmware_config.errors import InputError
 from firmware_config.schema import DATA, locate
-from hil.plant.jit import is_compiled
+from hil.cache import is_compiled
 from hil.plant.model import Plant
 from hil.results.recorder import check_folder
 from hil.validation.case import Case, Context, NotApplicableError, load_cases

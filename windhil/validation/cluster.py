@@ -5,6 +5,7 @@ from collections.abc import Generator, Sequence
 from firmware_config.errors import InputError, RunError
 from hil.validation.case import Case
 from hil.validation.outcome import Outcome
+from windhil.extras import install_command
 from windhil.validation.running import run_case
 from windhil.validation.store import code_hash
 
@@ -24,7 +25,7 @@ def run_on_cluster(
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise InputError("--dask needs Dask; install windhil with its `dask` extra") from None
+        raise InputError(f"--dask needs Dask; add it with: {install_command('dask')}") from None
     try:
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
