@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller import latching
-from controller.blocks import clamp
+from controller.blocks import clamp, lesser
 from controller.events import Command, Event
 from controller.gate import Gate, Wish
 from controller.grid.dispatch import Dispatch
@@ -42,7 +42,7 @@ from controller.watch.alarms import Alarms
 from controller.watch.inputs import InputCheck
 from controller.watch.monitor import Monitor
 from controller.watch.sources import Sources
-from controller.watch.trends import TrendWatch
+from controller.watch.trends import Hearsay, TrendWatch
 from controller.weather import Weather
 from controller.yaw.cable import Cable
 from controller.yaw.motor import YawMotor
@@ -78,7 +78,8 @@ class CoreMemory:
 
 class Controller:
     def __init__(self, setup: Setup) -> None:
-        self._side, setup = setup.turbine.pitch.sign, feathering_forwards(setup)
+        side, setup = setup.turbine.pitch.sign, feathering_forwards(setup)
+        self._mirrors = side < 0
         self.memory = CoreMemory()
         self.measured = Signals()  # the last tick's trusted values
         self._events: list[Event] = []
@@ -94,11 +95,13 @@ class Controller:
         self.relay = Relay(setup.grid_code, setup.base, setup.wired, self._events)
         self.reactive = ReactiveLaw(setup)
         self.dispatch = Dispatch(setup)
-        self._unserved = 0 if "grid_relay_healthy" in setup.wired else len(shortfalls(setup))
+        self._unserved = (
+            0.0 if "grid_relay_healthy" in setup.wired else float(len(shortfalls(setup)))
+        )
         self.monitor = Monitor(setup.turbine)
         self.trends = TrendWatch(setup.turbine)
         self.alarms = Alarms(setup.site.alarms, self._events)
-        self.manual = Manual(setup, self._events, self._side)
+        self.manual = Manual(setup, self._events, side)
         self.drive = DRIVES[setup.turbine.control](setup)
         self.situation = Situation(
             setup,
@@ -121,24 +124,29 @@ class Controller:
     def is_limited(self) -> bool:
         """Something keeps its power below what the wind would give, short of a stop."""
         curbed = self.rules.memory.curb.holds_back
-        return curbed or self.dispatch.limit < 1 or self.alarms.reaction is DERATE
+        return curbed or self.dispatch.limit < 1.0 or self.alarms.reaction is DERATE
 
     def step(self, measurements: Measurements) -> Demands | None:
         """None during the self-check: drives that hear nothing stay in their safe state."""
+        memory, now = self.memory, self.supervisor.memory
         gap, dt = self._advance_clock(measurements.time)
         self.measured = self.cable.follow(self._inputs.fresh(measurements))
-        signals = self.sources.fill(self.measured if self._side > 0 else mirrored(self.measured))
+        signals = self.sources.fill(mirrored(self.measured) if self._mirrors else self.measured)
         speed = self.drive.observe(signals, dt)
-        if self.supervisor.memory.state is SELF_CHECK:
+        if now.state is SELF_CHECK:
             self.drive.take_over(signals)
-        self._slow_step(signals, dt)
+        memory.since_slow_step += dt
+        if memory.since_slow_step >= SLOW_STEP_S - dt / 2.0:
+            self._slow_step(signals, now.state, memory.since_slow_step)
         checked = self._watch(signals, gap, dt)
-        self._curtail(measurements, signals, checked, dt)
-        state = self._supervise(signals, speed, checked, dt)
+        if (checked or now.state is not SELF_CHECK) and self.curtailment.is_due(dt):
+            self._curtail(measurements, signals, now.state)
+        self.situation.update(now, signals, speed, checked)
+        state = self.supervisor.step(dt)
         if state is SELF_CHECK:
             return None
-        self.memory.told = told = self._act(state, signals, dt)
-        return told if self._side > 0 else mirrored(told)
+        memory.told = self._act(state, signals, dt)
+        return mirrored(memory.told) if self._mirrors else memory.told
 
     def command(self, command: Command) -> None:
         self._events.append(Event("command", command.value))
@@ -234,31 +242,34 @@ class Controller:
         gap = time - self.memory.time
         self.memory.time = time
         if not isfinite(gap):
-            return 0.0, 1 / self._control.rate_hz
+            return 0.0, 1.0 / self._control.rate_hz
         return gap, clamp(gap, 0.0, LONGEST_STEP_S)
 
-    def _slow_step(self, signals: Signals, dt: float) -> None:
-        memory, state = self.memory, self.supervisor.memory.state
-        memory.since_slow_step += dt
-        if memory.since_slow_step < SLOW_STEP_S - dt / 2:
-            return
-        dt, memory.since_slow_step = memory.since_slow_step, 0.0
+    def _slow_step(self, signals: Signals, state: State, dt: float) -> None:
+        self.memory.since_slow_step = 0.0
+        weather, drive, dispatch = self.weather.memory, self.drive, self.dispatch
         self.weather.step(signals.wind_speed, dt)
         self._inputs.weigh(signals, state is GENERATING and self.is_limited, dt)
-        grid, curb = self.reactive.memory, self.rules.memory.curb
-        self.dispatch.step(signals, grid.frequency, self.reactive.in_dip, curb.power, dt)
-        self.drive.memory.grid_limit_pu = self.dispatch.limit
-        self.drive.memory.wind = self.weather.memory.mean
-        self.drive.slow_step(self.measured, self.weather.memory.gust, self.dispatch.memory.cap, dt)
-        self.yaw.observe(signals, state in AT_REST and self.weather.memory.too_light, dt)
-        # Under a low voltage the converter cannot give the torque that it is asked for.
-        told = memory.told if grid.dip_for < 0 else memory.told._replace(torque=nan)
-        raw = self.measured._replace(vane=self.measured.vane + self._inputs.vane_offset)
-        floor = self.drive.pitch.memory.floor if curb.pitch == FREE.pitch else nan
-        trends = self.trends.step(raw, signals, told, state, self.yaw.memory, floor, dt)
-        resting, lost = self.yaw_motor.memory.resting, self.rules.memory.lost
-        self.alarms.watch_trends(trends._replace(yaw_resting=resting, rule_sensors_lost=lost))
-        memory.yaw_rate = self._turn(state, signals, dt)
+        frequency, cap = self.reactive.memory.frequency, self.rules.memory.curb.power
+        dispatch.step(signals, frequency, self.reactive.in_dip, cap, dt)
+        drive.memory.grid_limit_pu, drive.memory.wind = dispatch.limit, weather.mean
+        drive.slow_step(self.measured, weather.gust, dispatch.memory.cap, dt)
+        self.yaw.observe(signals, state in AT_REST and weather.too_light, dt)
+        self._watch_trends(signals, state, dt)
+        self.memory.yaw_rate = self._turn(state, signals, dt)
+
+    def _watch_trends(self, signals: Signals, state: State, dt: float) -> None:
+        rules = self.rules.memory
+        hearsay = Hearsay(
+            self.measured.vane + self._inputs.vane_offset,
+            self.yaw.memory.error,
+            self.yaw_motor.memory.resting,
+            rules.lost,
+            self.reactive.memory.dip_for >= 0.0,
+            self.drive.pitch.memory.floor if rules.curb.pitch == FREE.pitch else nan,
+        )
+        trends = self.trends.step(self.measured, signals, self.memory.told, state, hearsay, dt)
+        self.alarms.watch_trends(trends)
 
     def _turn(self, state: State, signals: Signals, dt: float) -> float:
         """The yaw rate."""
@@ -275,61 +286,60 @@ class Controller:
             )
             rate = jogging if state is MANUAL else rate
         tracking = state is not MANUAL and not self.yaw.memory.unwinding
-        return self.yaw_motor.step(0.0 if self.memory.told.quick_stop == 1 else rate, tracking, dt)
+        return self.yaw_motor.step(
+            0.0 if self.memory.told.quick_stop == 1.0 else rate, tracking, dt
+        )
 
-    def _curtail(self, raw: Measurements, signals: Signals, checked: bool, dt: float) -> None:
-        state, drive = self.supervisor.memory.state, self.drive.memory
-        if checked or state is not SELF_CHECK:
-            unlimited = state is GENERATING and min(drive.power_pu, drive.grid_limit_pu) >= 1
-            self.curtailment.step(raw, signals, unlimited, dt)
-            drive.curb = self.rules.memory.curb
-            if state is SELF_CHECK and drive.curb != FREE:  # it may be found running
-                self.drive.slow_step(self.measured, nan, self.dispatch.memory.cap, 0.0)
+    def _curtail(self, raw: Measurements, signals: Signals, state: State) -> None:
+        drive = self.drive.memory
+        unlimited = state is GENERATING and lesser(drive.power_pu, drive.grid_limit_pu) >= 1.0
+        drive.curb = self.curtailment.step(raw, signals, unlimited)
+        if state is SELF_CHECK and drive.curb != FREE:
+            self.drive.take_up_curb(self.dispatch.memory.cap)
 
     def _watch(self, signals: Signals, gap: float, dt: float) -> bool:
         """Run the relay and the alarms. True if every device has answered."""
         memory, now = self.memory, self.supervisor.memory
         whole = self._inputs.is_whole(signals)
         lacking = [] if whole else self.alarms.lacking(signals, self._inputs.excused(signals))
-        checking = bool(lacking) and now.state is SELF_CHECK
+        checking = now.state is SELF_CHECK and bool(lacking)
         if not checking:
             self.relay.step(_metered(signals), dt, signals.relay_healthy, self.reactive.gives_up)
-        tripped = bool(self.relay.memory.tripped_by)
+        tripped = 1.0 if self.relay.memory.tripped_by else 0.0
         # A jogged blade is meant to differ from the others.
         watched = signals._replace(pitch1=nan) if now.state is MANUAL else signals
         indicators = self.monitor.step(watched, memory.told, dt)
         free = now.state is RUN_UP or now.state is CONNECTING
         overrun = self.drive.overrun(signals) if free else nan
-        blind = self.drive.lacks_blade_loads
-        indicators += (tripped, gap, self._unserved, memory.logger_failed, overrun, blind)
+        unlogged = 1.0 if memory.logger_failed else 0.0
+        blind = 1.0 if self.drive.lacks_blade_loads else 0.0
+        indicators += (tripped, gap, self._unserved, unlogged, overrun, blind)
         patient = checking and now.time_in_state < self._control.self_check_s
         self.alarms.step(signals + indicators, [] if patient else lacking, dt)
-        if memory.resetting_for > 0 and not checking:
+        if memory.resetting_for > 0.0 and not checking:
             memory.resetting_for -= dt
             self.alarms.reset()
         return not lacking
 
-    def _supervise(self, signals: Signals, speed: float, checked: bool, dt: float) -> State:
-        self.situation.update(self.supervisor.memory, signals, speed, checked)
-        return self.supervisor.step(dt)
-
     def _act(self, state: State, signals: Signals, dt: float) -> Demands:
-        reaction, memory = self.situation.reaction, self.memory
+        reaction, memory, drive = self.situation.reaction, self.memory, self.drive
         emergency = reaction is EMERGENCY or state is EMERGENCY_STOP
         limit_pu = self._control.derate_pu if reaction is DERATE else 1.0
-        pitch, torque = self.drive.step(state, signals, self.weather.memory.gust, limit_pu, dt)
-        connect = self.drive.memory.connected
-        release = not self.situation.wants_brake(state)
-        reset = memory.resetting_for > 0
-        reactive = self.reactive.step(signals, torque, dt)
-        wanted = Wish(pitch, torque, connect, release, memory.yaw_rate, reset, reactive)
-        wanted.hold_brake, wanted.low_speed = (
-            self.drive.memory.holds_brake,
-            self.drive.memory.low_speed,
+        pitch, torque = drive.step(state, signals, self.weather.memory.gust, limit_pu, dt)
+        wanted = Wish(
+            pitch,
+            torque,
+            drive.memory.connected,
+            not self.situation.wants_brake(state),
+            memory.yaw_rate,
+            memory.resetting_for > 0.0,
+            self.reactive.step(signals, torque, dt),
+            (self.manual.memory.blade, self.manual.memory.pitch) if state is MANUAL else None,
+            drive.memory.holds_brake,
+            drive.memory.low_speed,
+            self.yaw_motor.releases_brake,
+            drive.apart,
         )
-        wanted.apart, wanted.release_yaw_brake = self.drive.apart, self.yaw_motor.releases_brake
-        if state is MANUAL:
-            wanted.jog = (self.manual.memory.blade, self.manual.memory.pitch)
         demands = self.gate.vet(wanted, signals, bool(self.relay.memory.tripped_by), emergency, dt)
         if demands.close_contactor > memory.told.close_contactor:
             self.dispatch.count_connection()

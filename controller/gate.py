@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import inf, isfinite, isnan
 
-from controller.blocks import clamp
-from firmware_config.signals import Demands, Signals
+from controller.blocks import clamp, lesser
+from firmware_config.signals import Demands, Signals, new_record
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
 
@@ -61,15 +61,16 @@ class Gate:
     ) -> Demands:
         memory = self.memory
         # One stale tick after a stall of the host is not a long blindness.
-        blind = isnan(signals.rotor_speed + signals.pitch1 + signals.pitch2 + signals.pitch3)
-        memory.blind_for = memory.blind_for + min(dt, BLIND_S / 6) if blind else 0.0
+        speed = signals.rotor_speed
+        blind = isnan(speed + signals.pitch1 + signals.pitch2 + signals.pitch3)
+        memory.blind_for = memory.blind_for + lesser(dt, BLIND_S / 6.0) if blind else 0.0
         memory.heartbeat = (memory.heartbeat + 1) % 65536
 
-        hard_wired = signals.emergency_button == 1 or signals.chain_closed == 0
+        hard_wired = signals.emergency_button == 1.0 or signals.chain_closed == 0.0
         numbers = wanted.pitch + wanted.torque + wanted.yaw_rate + wanted.reactive_current
         halt = emergency or hard_wired or not isfinite(numbers)
         drive = wanted.release_brake and not halt
-        too_fast = memory.released and not abs(signals.rotor_speed) <= self._brake_below
+        too_fast = memory.released and not abs(speed) <= self._brake_below
         spared = too_fast and not (halt or self._needs_brake)
         memory.released = (drive and (memory.released or not wanted.hold_brake)) or spared
         closed = drive and memory.released and wanted.close_contactor and not grid_tripped
@@ -78,26 +79,28 @@ class Gate:
         # Only the ways towards more power are rate-limited: nothing may slow a stop.
         finest = clamp(memory.pitch - self._pitch_rate * dt, self._finest, self._feather)
         pitch = self._feather if must_feather else clamp(wanted.pitch, finest, self._feather)
-        most = min(memory.torque + self._most_torque * dt / TORQUE_RISE_S, self._most_torque)
+        most = lesser(memory.torque + self._most_torque * dt / TORQUE_RISE_S, self._most_torque)
         torque = clamp(wanted.torque, 0.0, most) if closed else 0.0
         memory.pitch, memory.torque = pitch, torque
-        demands = Demands(
+        most = self._most_current
+        fields = (
             pitch,
             pitch,
             pitch,
             torque,
-            float(closed),
-            float(memory.released),
-            0.0 if halt else self._yaw(wanted.yaw_rate, signals.cable_twist),
-            memory.heartbeat,
-            float(wanted.reset_chain and signals.emergency_button == 0),
-            clamp(wanted.reactive_current, -self._most_current, self._most_current)
-            if closed
+            1.0 if closed else 0.0,
+            1.0 if memory.released else 0.0,
+            self._yaw(wanted.yaw_rate, signals.cable_twist)
+            if wanted.yaw_rate and not halt
             else 0.0,
-            float(halt),
-            float(wanted.low_speed),
-            float(wanted.release_yaw_brake and not halt),
+            memory.heartbeat,
+            1.0 if wanted.reset_chain and signals.emergency_button == 0.0 else 0.0,
+            clamp(wanted.reactive_current, -most, most) if closed else 0.0,
+            1.0 if halt else 0.0,  # the quick stop
+            1.0 if wanted.low_speed else 0.0,
+            1.0 if wanted.release_yaw_brake and not halt else 0.0,
         )
+        demands = new_record(Demands, fields)
         if wanted.jog and not (halt or blind or memory.released):
             return self._jogged(demands, *wanted.jog, signals)
         return self._parted(demands, wanted.apart) if wanted.apart and not must_feather else demands
@@ -122,7 +125,7 @@ class Gate:
         return Demands._make(angle if n == blade else each for n, each in enumerate(demands, 1))
 
     def _yaw(self, wanted: float, twist: float) -> float:
-        if isnan(twist) or (abs(twist) >= self._twist_limit and wanted * twist > 0):
+        if isnan(twist) or (abs(twist) >= self._twist_limit and wanted * twist > 0.0):
             return 0.0
         return clamp(wanted, -self._yaw_rate, self._yaw_rate)
 

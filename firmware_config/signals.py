@@ -123,6 +123,10 @@ class Measurements(NamedTuple):
     ambient: Ambient = Ambient()
 
 
+# `new_record(Signals, values)` takes half the time of the usual ways, and checks no length.
+new_record = tuple.__new__
+
+
 def catalogue(record: type) -> tuple[Signal, ...]:
     hints = get_type_hints(record, include_extras=True)
     return tuple(hint.__metadata__[0] for hint in hints.values())

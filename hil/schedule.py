@@ -1,6 +1,7 @@
 """What the bench does to the controller, and when: the operator's commands, kills and freezes."""
 
 from collections import deque
+from math import inf
 
 from firmware_config.bench import Bench
 
@@ -23,11 +24,13 @@ class Schedule:
                 if event.end_s:
                     actions.append((event.end_s, _UNDO[action]))
         self._actions = deque(sorted(actions, key=lambda each: each[0]))
+        self.next_at = 0.0  # before then, nothing is due
 
     def due(self, time: float) -> list[str]:
         due = []
         while self._actions and self._actions[0][0] <= time + 1e-9:
             due.append(self._actions.popleft()[1])
+        self.next_at = self._actions[0][0] - 1e-9 if self._actions else inf
         return due
 
 

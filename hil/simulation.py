@@ -56,15 +56,14 @@ class Run(ABC):
         plant, control = self.plant, self._control
         last = round(self.duration * SAMPLE_RATE_HZ) * plant.steps_per_sample
         events: list[tuple[float, Event]] = []
-        while True:
-            if new := control(now := plant.time):
+        for step in range(plant.steps, last + 1):
+            if new := control(now := step * plant.dt):
                 events += [(now, event) for event in new]
-            if plant.steps % plant.steps_per_sample == 0:
+            if step % plant.steps_per_sample == 0:
                 yield plant.sample(), self._state(), events
                 events = []
-            if plant.steps >= last:
-                return
-            plant.step()
+            if step < last:
+                plant.step()
 
     @abstractmethod
     def _control(self, now: float) -> list[Event]: ...
@@ -93,8 +92,9 @@ class Simulation(Run):
         if now >= self._ambient_due - 1e-9:
             self._ambient_due += AMBIENT_EVERY_S
             self.plant.ambient = self._around.ambient(self.start_utc + now)
-        for action in self._schedule.due(now):
-            self._do(action)
+        if now >= self._schedule.next_at:
+            for action in self._schedule.due(now):
+                self._do(action)
         controller, witness = self.controller, self.witness
         if self._alive and self._awake:
             if (demands := controller.step(measurements := self._wires.measurements())) is not None:

@@ -7,7 +7,7 @@ Powers here are shares of rated power.
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
 
-from controller.blocks import clamp
+from controller.blocks import clamp, greater, lesser
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import KILO
@@ -37,6 +37,7 @@ class Dispatch:
         self.memory = DispatchMemory()
         self._support = support = setup.site.grid.support
         self._code, self._kw = setup.grid_code, setup.turbine.rating.power_kw
+        self._cap_kw = inf if support.cap_kw is None else support.cap_kw
         self._rise = (support.ramp_up_kw_per_min or inf) / 60 / self._kw
         self._fall = (support.ramp_down_kw_per_min or inf) / 60 / self._kw
 
@@ -72,19 +73,19 @@ class Dispatch:
         power = signals.power / KILO / self._kw
         if isnan(power):
             return
-        power = self._bridged(max(power, 0.0))
+        power = self._bridged(greater(power, 0.0))
         if isnan(memory.limit):
             memory.limit = power if self._rise < inf else NO_LIMIT
-            if signals.contactor_closed == 1:  # a ramp into service goes on from where it was
+            if signals.contactor_closed == 1.0:  # a ramp into service goes on from where it was
                 memory.last_connected = memory.clock - power * self._code.reconnect.ramp_s
         wanted = min(
             self._cap(power, rule_cap / KILO, dt),
             self._export(signals.site_demand),
-            self._droop(frequency, power, signals.contactor_closed == 1),
+            self._droop(frequency, power, signals.contactor_closed == 1.0),
             self._ramp(power, dt),
         )
         # A limit that is far above the output has no way to go before it bites.
-        last = min(memory.limit, power + 10 * HEAD_ROOM_PU)
+        last = lesser(memory.limit, power + 10.0 * HEAD_ROOM_PU)
         memory.limit = max(wanted, last - FASTEST_FALL_PUPS * dt, 0.0)
 
     def _bridged(self, power: float) -> float:
@@ -97,10 +98,12 @@ class Dispatch:
 
     def _cap(self, power: float, rule_kw: float, dt: float) -> float:
         memory = self.memory
-        caps = [kw for kw in (self._support.cap_kw, memory.operator_cap_kw) if kw is not None]
-        wanted = min([rule_kw, *caps]) / self._kw
-        last = power if isnan(memory.cap) else min(memory.cap, power + HEAD_ROOM_PU)
-        memory.cap = min(max(wanted, last - self._fall * dt), NO_LIMIT)
+        wanted = lesser(rule_kw, self._cap_kw)
+        if memory.operator_cap_kw is not None:
+            wanted = lesser(wanted, memory.operator_cap_kw)
+        wanted /= self._kw
+        last = power if isnan(memory.cap) else lesser(memory.cap, power + HEAD_ROOM_PU)
+        memory.cap = lesser(greater(wanted, last - self._fall * dt), NO_LIMIT)
         return memory.cap
 
     def _export(self, demand: float) -> float:
@@ -114,18 +117,18 @@ class Dispatch:
         if rule is None or isnan(frequency):
             return NO_LIMIT
         cut = (frequency - rule.above_hz) / self._code.nominal_hz / rule.droop_pu
-        if cut <= 0:
+        if cut <= 0.0:
             memory.held_power = nan
         elif not online:
             memory.held_power = 1.0
         elif isnan(memory.held_power):  # a controller that finds it so finds the cut already made
-            memory.held_power = min(power + cut * (not memory.knows_frequency), 1.0)
+            memory.held_power = lesser(power + cut * (not memory.knows_frequency), 1.0)
         memory.knows_frequency = True
-        return memory.held_power - cut if cut > 0 else NO_LIMIT
+        return memory.held_power - cut if cut > 0.0 else NO_LIMIT
 
     def _ramp(self, power: float, dt: float) -> float:
         memory, entry = self.memory, self._code.reconnect.ramp_s
         entering = (memory.clock - memory.last_connected) / entry if entry else NO_LIMIT
         if self._rise == inf:
             return entering
-        return clamp(memory.limit + self._rise * dt, 0.0, min(power + HEAD_ROOM_PU, entering))
+        return clamp(memory.limit + self._rise * dt, 0.0, lesser(power + HEAD_ROOM_PU, entering))

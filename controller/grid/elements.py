@@ -10,6 +10,7 @@ from math import inf, isnan, sqrt
 from operator import gt
 from typing import NamedTuple
 
+from controller.blocks import greater, lesser
 from firmware_config.grid.code import ANGLE_KEYS, ELEMENTS, Base, GridCode, Stage
 from firmware_config.grid.coverage import measured, needs
 from firmware_config.signals import METERED_NAMES
@@ -44,33 +45,36 @@ class Elements:
         self._needed = sorted(
             {METERED_NAMES.index(name) for each in stages.values() for name in needs(code, each)}
         )
-        self._first = 3 if code.voltages == "line" else 0
+        self._watches_lines = code.voltages == "line"
         self._block = code.block_below_pu * base.volts
-        self._tightest = [
+        self._tightest = tuple(
             min((row.pick_up for row in self._rows if row.key == key), default=inf)
             for key in ELEMENTS
-        ]
+        )
 
     def step(self, reading: Sequence[float], dt: float) -> bool:
         """`reading` is in the order of METERED_NAMES. True if it is whole and starts no stage."""
-        v1, v2, v3, _, _, _, i1, i2, i3, power, _, hertz, rocof, shift, imbalance = reading
-        volts = reading[self._first : self._first + 3]
+        v1, v2, v3, v12, v23, v31, i1, i2, i3, power, _, hertz, rocof, shift, imbalance = reading
+        a, b, c = (v12, v23, v31) if self._watches_lines else (v1, v2, v3)
         values = (
-            -min(volts),
-            max(volts),
+            -lesser(lesser(a, b), c),
+            greater(greater(a, b), c),
             -hertz,
             hertz,
             abs(rocof),
             shift,
             imbalance,
-            max(i1, i2, i3),
+            greater(greater(i1, i2), i3),
             -power,
         )
         blocked = v1 < self._block or v2 < self._block or v3 < self._block
-        self.blind = not blocked and isnan(sum(map(reading.__getitem__, self._needed)))
+        self.blind = isnan(sum(reading)) and not blocked and self._lacks_a_value(reading)
         if self.memory.timers or any(map(gt, values, self._tightest)):
             self._time(dict(zip(ELEMENTS, values, strict=True)), rocof, blocked, dt)
         return not (self.memory.timers or blocked or self.blind)
+
+    def _lacks_a_value(self, reading: Sequence[float]) -> bool:
+        return any(isnan(reading[index]) for index in self._needed)
 
     def expired(self) -> list[tuple[float, str]]:
         """Each stage that has run out its delay, with how long ago; the earliest first."""

@@ -7,7 +7,7 @@ converter's rating. In a dip it comes first.
 from dataclasses import dataclass
 from math import isnan, nan, sqrt
 
-from controller.blocks import clamp, interpolate
+from controller.blocks import clamp, greater, interpolate, lesser
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import KILO
@@ -65,27 +65,31 @@ class ReactiveLaw:
         """Amperes in each phase; positive raises the voltage. `torque` is the one asked for."""
         memory = self.memory
         v1, v2, v3 = signals.voltage1, signals.voltage2, signals.voltage3
-        voltage, lowest = (v1 + v2 + v3) / (3 * self._volts), min(v1, v2, v3) / self._volts
+        voltage, lowest = (
+            (v1 + v2 + v3) / (3.0 * self._volts),
+            lesser(lesser(v1, v2), v3) / self._volts,
+        )
         if isnan(voltage):
             voltage = lowest = 1.0
-        power = signals.power / self._watts if signals.power > 0 else 0.0
+        power = signals.power / self._watts if signals.power > 0.0 else 0.0
         push = power * self._drift(signals.frequency, dt)
-        if lowest < self._dip + DIP_HYSTERESIS_PU * (memory.dip_for >= 0):
-            voltage = max(voltage, LEAST_VOLTAGE_PU)
+        if lowest < (self._dip if memory.dip_for < 0.0 else self._dip + DIP_HYSTERESIS_PU):
+            voltage = greater(voltage, LEAST_VOLTAGE_PU)
             self._time_dip(lowest, dt)
             if memory.dip_for <= self._longest_dip:
-                extra = self._support.dip_current_gain * max(self._dip - voltage, 0.0)
+                extra = self._support.dip_current_gain * greater(self._dip - voltage, 0.0)
                 wanted = memory.current + extra - push / voltage
                 return clamp(wanted, -self._most, self._most) * self._amps
         else:
             memory.dip_for, memory.below_line_for = -1.0, 0.0
         # Room is kept for the power asked for: that delivered may be short for lack of it.
         asked = torque * signals.generator_speed * self._per_watt
-        spare = (self._most * voltage) ** 2 - (asked * asked if asked > power else power * power)
-        spare = sqrt(spare) if spare > 0 else 0.0
+        most = self._most * voltage
+        spare = most * most - (asked * asked if asked > power else power * power)
+        spare = sqrt(spare) if spare > 0.0 else 0.0
         wanted = power * self._share + self._fixed
         if self._regulates:
-            wanted += self._regulate(voltage, spare * (signals.contactor_closed == 1), dt)
+            wanted += self._regulate(voltage, spare * (signals.contactor_closed == 1.0), dt)
         if memory.operator_kvar is not None or not isnan(memory.set_point):
             wanted = self._follow_operator(wanted, dt)
         wanted = clamp(wanted, -spare, spare)
@@ -103,7 +107,7 @@ class ReactiveLaw:
 
     def _time_dip(self, lowest: float, dt: float) -> None:
         memory, curve = self.memory, self._curve
-        memory.dip_for = 0.0 if memory.dip_for < 0 else memory.dip_for + dt
+        memory.dip_for = 0.0 if memory.dip_for < 0.0 else memory.dip_for + dt
         if curve:  # past its last point the line is over, and the relay's stages decide
             least = interpolate(memory.dip_for, curve.time_s, curve.voltage_pu)
             below = lowest < least and memory.dip_for <= curve.time_s[-1]

@@ -49,7 +49,7 @@ class TowerDamper:
         memory, turn = self.memory, WASH_OUT * self._radps * dt
         if isnan(swing := acceleration - memory.offset):
             memory.offset, swing = acceleration, 0.0
-        memory.offset += swing * turn / (1 + turn)
+        memory.offset += swing * turn / (1.0 + turn)
         lagging, level, _ = memory.swing.step(swing, self._radps, TOWER_WIDTH, dt)
         return clamp(gain * level + lagging_gain * lagging, -MOST_PITCH, MOST_PITCH)
 

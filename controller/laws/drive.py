@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from math import isnan, nan
 
-from controller.blocks import LowPass
+from controller.blocks import LowPass, greater, lesser
 from controller.laws.pitch import PitchLaw
 from controller.laws.torque import TorqueLaw
 from controller.rules.rule import FREE, Curb
@@ -60,7 +60,7 @@ class Drive(ABC):
         The generator's encoder is the finer sensor, but it must not hide a rotor that is faster.
         """
         speed = signals.generator_speed / self._gear_ratio
-        speed = max(speed, signals.rotor_speed - SPEED_TOLERANCE * self._top)
+        speed = greater(speed, signals.rotor_speed - SPEED_TOLERANCE * self._top)
         speed = self.memory.speed.step(self._cleaned(speed, dt), self._corner, dt)
         self.pitch.foresee(speed, self.memory.speed.rate)
         return speed
@@ -109,6 +109,10 @@ class Drive(ABC):
         elif memory.speed.value > 0:
             memory.target = min(memory.speed.value, self._top)
 
+    def take_up_curb(self, cap_pu: float) -> None:
+        """A turbine that is found running is under its rules at once, with no ramp."""
+        return
+
     def step(
         self, state: State, signals: Signals, wind: float, limit_pu: float, dt: float
     ) -> tuple[float, float]:
@@ -130,7 +134,7 @@ class Drive(ABC):
     def _run_up(self, connect: bool, wind: float, dt: float) -> tuple[float, float]:
         memory = self.memory
         memory.connected, memory.power_pu = connect, 0.0
-        memory.target = max(memory.target - self._top * dt / self._ramp_s, self._run_up_speed)
+        memory.target = greater(memory.target - self._top * dt / self._ramp_s, self._run_up_speed)
         pitch = self.pitch.run_up(memory.speed.value, memory.target, wind, dt)
         return pitch, self.torque.memory.loop.hold(0.0)
 
@@ -150,14 +154,18 @@ class Drive(ABC):
             pitch = (
                 self.pitch.shed(dt) if self._has_lost_load(signals) else self.pitch.stop(speed, dt)
             )
-        if isnan(signals.generator_speed) or signals.contactor_closed == 0 or not memory.connected:
+        if (
+            isnan(signals.generator_speed)
+            or signals.contactor_closed == 0.0
+            or not memory.connected
+        ):
             memory.connected = False
             return pitch, self.torque.memory.loop.hold(0.0)
         # A speed that reads high must not keep torque on a rotor that has stopped.
-        speed = min(speed, signals.rotor_speed + SPEED_TOLERANCE * self._top)
+        speed = lesser(speed, signals.rotor_speed + SPEED_TOLERANCE * self._top)
         lift = pitch - self.pitch.memory.thrust_floor
         torque, _ = self.torque.step(speed, lift, memory.power_pu, memory.grid_limit_pu, dt)
-        memory.connected = torque > 0
+        memory.connected = torque > 0.0
         return pitch, torque
 
     def _rest(self) -> tuple[float, float]:

@@ -81,7 +81,7 @@ class Estimator:
         if not abs(surprise) < self._surprise:
             memory.speed, memory.settled = speed, 0.0
             return False
-        surprise /= 1 + turn * (2 * BUTTERWORTH_DAMPING + turn)  # backward Euler
+        surprise /= 1.0 + turn * (2.0 * BUTTERWORTH_DAMPING + turn)  # backward Euler
         memory.speed = speed - surprise
         change = pace * turn * surprise * self._inertia / slope
         memory.wind = clamp(memory.wind + change, least, most)

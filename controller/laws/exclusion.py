@@ -7,7 +7,7 @@ Then it crosses quickly, and less torque holds it there until the wind has falle
 from dataclasses import dataclass, field
 from math import isnan, nan
 
-from controller.blocks import PI, clamp
+from controller.blocks import PI, clamp, greater, lesser
 from firmware_config.turbine import Turbine
 from firmware_config.units import RPM, TURN
 
@@ -41,19 +41,19 @@ class Exclusion:
 
     def step(self, speed: float, torque: float, ceiling: float, aside: bool, dt: float) -> float:
         """What to add to `torque`. The law stands `aside` where another holds the speed."""
-        memory, middle = self.memory, (self.low + self.high) / 2
+        memory, middle = self.memory, (self.low + self.high) / 2.0
         if aside or speed > CLEAR * self.high or not self.high:
             memory.above, memory.target = True, self.high
             last, step = memory.loop.output, self._strong * dt / RELEASE_S
-            return memory.loop.hold(clamp(0.0, max(last - step, -torque), last + step))
+            return memory.loop.hold(clamp(0.0, greater(last - step, -torque), last + step))
         if isnan(memory.target):
             memory.above = speed > middle
             memory.target = self.high if memory.above else self.low
         self._choose_side(speed, torque + memory.loop.output, dt)
         edge, step = self.high if memory.above else self.low, self._pace * dt
         memory.target = clamp(edge, memory.target - step, memory.target + step)
-        less = min(self._light / REACH - torque, 0.0)
-        more = max(min(self._strong * REACH, ceiling) - torque, 0.0)
+        less = lesser(self._light / REACH - torque, 0.0)
+        more = greater(lesser(self._strong * REACH, ceiling) - torque, 0.0)
         if memory.target != edge or (speed > middle) != memory.above:
             memory.called_for, less = 0.0, -torque if memory.above else less
         elif memory.above:

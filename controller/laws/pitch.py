@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf, isnan, nan
 
-from controller.blocks import PI, clamp, interpolate, place_among
+from controller.blocks import PI, clamp, greater, interpolate, lesser, place_among
 from firmware_config.setup import Setup
 from firmware_config.units import DEG
 
@@ -62,17 +62,17 @@ class PitchLaw:
         """Look up the gains and the floor, which change too slowly to need every tick."""
         if self._schedule:
             self._look_up()
-            self.memory.floor = max(self._floor(speed, wind), self.memory.thrust_floor)
+            self.memory.floor = greater(self._floor(speed, wind), self.memory.thrust_floor)
 
     def _look_up(self) -> None:
         memory = self.memory
         table = self._fed_schedule if memory.fed else self._schedule
         assert table
         row, share = place_among(memory.loop.output / DEG, table.pitch_deg)
-        memory.kp, memory.ki, memory.wind_gain, memory.tower_gain, memory.tower_lagging_gain = (
+        memory.kp, memory.ki, memory.wind_gain, memory.tower_gain, memory.tower_lagging_gain = [
             column[row] + share * (column[row + 1] - column[row]) if column else 0.0
             for column in table.columns
-        )
+        ]
 
     def use_estimator(self, fed: bool) -> None:
         """Each set of gains has its own filter on the speed, so the loop starts afresh."""
@@ -93,7 +93,7 @@ class PitchLaw:
     def fed_forward(self) -> float:
         memory = self.memory
         above = memory.wind - self._rated_wind
-        return memory.wind_gain * above if memory.fed and above > 0 else 0.0
+        return memory.wind_gain * above if memory.fed and above > 0.0 else 0.0
 
     @property
     def lift(self) -> float:
@@ -103,7 +103,7 @@ class PitchLaw:
 
     def limit_thrust(self, floor: float) -> None:
         """Blades that rest on this floor go down with it."""
-        memory, floor = self.memory, max(floor, self.memory.least)
+        memory, floor = self.memory, greater(floor, self.memory.least)
         if floor < memory.thrust_floor >= memory.loop.output - RESTING:
             memory.push += floor - memory.thrust_floor
         memory.thrust_floor = floor
@@ -118,9 +118,11 @@ class PitchLaw:
         ratio = speed * self._radius / (wind if wind > LIGHTEST_WIND else LIGHTEST_WIND)
         best = interpolate(ratio, self._start.tip_speed_ratio, self._start.pitch_deg) * DEG
         last = self.memory.loop.output
-        lowest = max(last - self._start_rate * dt, min(max(best, self.memory.least), last))
+        lowest = greater(
+            last - self._start_rate * dt, lesser(greater(best, self.memory.least), last)
+        )
         # A slow rotor answers its pitch more weakly, so the gains rise in proportion.
-        return self._regulate(speed, target, lowest, dt, self._top / max(target, speed))
+        return self._regulate(speed, target, lowest, dt, self._top / greater(target, speed))
 
     def generate(
         self,
@@ -133,7 +135,9 @@ class PitchLaw:
         """While the rotor is still gathering speed, the blades come in at the starting rate."""
         lowest = self.memory.loop.output - (self._start_rate if starting else self._full_rate) * dt
         target += self._hand_over * spare_torque_pu
-        return self._regulate(speed, target, max(lowest, self.memory.floor), dt, self.memory.boost)
+        return self._regulate(
+            speed, target, greater(lowest, self.memory.floor), dt, self.memory.boost
+        )
 
     def hold_power(self, power_pu: float, target: float, starting: bool, dt: float) -> float:
         """At constant speed, pitch answers the power itself."""
@@ -144,8 +148,8 @@ class PitchLaw:
             for each in (table.kp, table.ki_ps)
         )
         lowest = memory.loop.output - (self._start_rate if starting else self._full_rate) * dt
-        highest = min(memory.loop.output + self._full_rate * dt, self.feather)
-        lowest = min(max(lowest, memory.floor if self._schedule else self._fine), highest)
+        highest = lesser(memory.loop.output + self._full_rate * dt, self.feather)
+        lowest = lesser(greater(lowest, memory.floor if self._schedule else self._fine), highest)
         return memory.loop.step(power_pu, target, kp, ki * dt, lowest, highest)
 
     def approach(self, angle: float, dt: float) -> float:
@@ -155,7 +159,9 @@ class PitchLaw:
 
     def wind_down(self, dt: float) -> float:
         """Feather at the normal rate, whatever the speed."""
-        return self.approach(min(self.memory.loop.output + self._stop_rate * dt, self.feather), dt)
+        return self.approach(
+            lesser(self.memory.loop.output + self._stop_rate * dt, self.feather), dt
+        )
 
     def _floor(self, speed: float, wind: float) -> float:
         """The finest pitch that is safe in this wind. In steady running it never binds.
@@ -163,10 +169,10 @@ class PitchLaw:
         A gust front can stall a slow rotor. Its speed then hides the wind from the PI, and the
         first degrees of pitch would give more torque, not less.
         """
-        if not (wind > LIGHTEST_WIND and speed > 0):
+        if not (wind > LIGHTEST_WIND and speed > 0.0):
             return self._fine
         unstalled = interpolate(speed * self._radius / wind, *self._stall)
-        return max(unstalled, interpolate(TRUSTED_WIND * wind, *self._steady)) * DEG
+        return greater(unstalled, interpolate(TRUSTED_WIND * wind, *self._steady)) * DEG
 
     def stop(self, speed: float, dt: float) -> float:
         """Feather at the normal rate, or faster if a gust calls for it."""
@@ -179,9 +185,8 @@ class PitchLaw:
     def _regulate(
         self, speed: float, target: float, lowest: float, dt: float, boost: float = 1.0
     ) -> float:
-        memory = self.memory
-        highest = min(memory.loop.output + self._full_rate * dt, self.feather)
-        lowest = highest if memory.racing else min(max(lowest, self._fine), highest)
-        kp, ki = boost * memory.kp, boost * memory.ki
-        memory.loop.output, memory.push = memory.loop.output + memory.push, 0.0
-        return memory.loop.step(speed, target, kp, ki * dt, lowest, highest)
+        memory, loop = self.memory, self.memory.loop
+        highest = lesser(loop.output + self._full_rate * dt, self.feather)
+        lowest = highest if memory.racing else lesser(greater(lowest, self._fine), highest)
+        loop.output, memory.push = loop.output + memory.push, 0.0
+        return loop.step(speed, target, boost * memory.kp, boost * memory.ki * dt, lowest, highest)

@@ -10,7 +10,7 @@ continuous, so no change of region can bump the torque.
 from dataclasses import dataclass, field
 from math import inf
 
-from controller.blocks import PI, clamp
+from controller.blocks import PI, clamp, greater, lesser
 from firmware_config.turbine import FADE_IN, Turbine
 from firmware_config.units import DEG
 
@@ -42,14 +42,16 @@ class TorqueCurves:
 
         `power_pu` scales the upper curve, and `cap_pu` cuts both off at that power.
         """
-        fade = clamp((speed / self._least - 1) / FADE_IN + 1, 0.0, 1.0)
-        if fade == 0:
+        fade = clamp((speed / self._least - 1.0) / FADE_IN + 1.0, 0.0, 1.0)
+        if fade == 0.0:
             return 0.0, 0.0, 0.0
         rated = self._rated_power / speed
         if self._shaft_share:  # limits are of the output, and losses do not fall in step with it
             power_pu = self._shaft_share(power_pu, speed / self._top)
-            cap_pu = self._shaft_share(min(cap_pu, 2.0), speed / self._top)
-        ceiling = min(power_pu * min(rated, self._most / top_pu), self._most, cap_pu * rated)
+            cap_pu = self._shaft_share(lesser(cap_pu, 2.0), speed / self._top)
+        ceiling = lesser(
+            lesser(power_pu * lesser(rated, self._most / top_pu), self._most), cap_pu * rated
+        )
         optimal = clamp(fade * (self._gain * speed * speed + tracking), 0.0, ceiling)
         knee = clamp((speed / self._top / top_pu - KNEE[0]) / (KNEE[1] - KNEE[0]), 0.0, 1.0)
         return optimal, optimal + knee * (ceiling - optimal), ceiling
@@ -94,4 +96,4 @@ class TorqueLaw:
             clamp(low, last - reach, last + reach),
             clamp(high, last - reach, last + reach),
         )
-        return torque, max(high - torque, 0.0) / self._rated
+        return torque, greater(high - torque, 0.0) / self._rated

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf, isnan, nan
 
-from controller.blocks import BUTTERWORTH_DAMPING, clamp, interpolate
+from controller.blocks import BUTTERWORTH_DAMPING, clamp, greater, interpolate, lesser
 from controller.laws.dampers import DrivetrainDamper, Notch, TowerDamper
 from controller.laws.drive import Drive, DriveMemory
 from controller.laws.estimator import Estimator
@@ -41,7 +41,7 @@ class ProductionMemory(DriveMemory):
 
 def derated_speed_pu(turbine: Turbine, power_pu: float) -> float:
     """Speed falls as it does with the wind, so that the blades stay out of stall."""
-    return clamp(float(max(power_pu, 0.0) ** (1 / 3)), turbine.slowest_pu, 1.0)
+    return clamp(float(greater(power_pu, 0.0) ** (1.0 / 3.0)), turbine.slowest_pu, 1.0)
 
 
 class VariableSpeed(Drive):
@@ -87,9 +87,15 @@ class VariableSpeed(Drive):
             self.individual.look_away(dt)
         super().slow_step(measured, gust, cap_pu, dt)
 
+    def take_up_curb(self, cap_pu: float) -> None:
+        self._choose_top_speed(cap_pu, 0.0)
+        self._choose_least_pitch(0.0)
+        self._follow_the_wind()
+        self.pitch.schedule(self.memory.speed.value, self.memory.gust)
+
     @property
     def lacks_blade_loads(self) -> bool:
-        return self._laws.individual_pitch and self.individual.memory.barred_for > 0
+        return self._laws.individual_pitch and self.individual.memory.barred_for > 0.0
 
     def _choose_top_speed(self, cap_pu: float, dt: float) -> None:
         memory, law, band = self.memory, self.torque.memory, self.exclusion
@@ -97,18 +103,18 @@ class VariableSpeed(Drive):
         if self._laws.derate_by == "speed":
             power_pu = min(power_pu, memory.derated_pu, cap_pu)  # a NaN comes last, and is passed
         most = memory.curb.speed / self._top
-        self.pitch.memory.capped = most < 1
-        if min(power_pu, law.top_pu, most) < 1:
+        self.pitch.memory.capped = most < 1.0
+        if min(power_pu, law.top_pu, most) < 1.0:
             wanted, step = derated_speed_pu(self._turbine, power_pu), dt / self._ramp_s / SLOWING
             if band.low < wanted * self._top < band.high:
                 wanted = band.high / self._top
-            law.top_pu = clamp(min(wanted, most), law.top_pu - step, law.top_pu + step)
-            law.top_pu = law.top_pu if memory.generating else min(law.top_pu, most)
-            self.pitch.memory.boost = 1 / law.top_pu
+            law.top_pu = clamp(lesser(wanted, most), law.top_pu - step, law.top_pu + step)
+            law.top_pu = law.top_pu if memory.generating else lesser(law.top_pu, most)
+            self.pitch.memory.boost = 1.0 / law.top_pu
 
     def _choose_least_pitch(self, dt: float) -> None:
-        blades, wanted = self.pitch.memory, max(self.memory.curb.pitch, self._fine)
-        last, step = max(blades.least, self._fine), LEAST_PITCH_RATE * dt
+        blades, wanted = self.pitch.memory, greater(self.memory.curb.pitch, self._fine)
+        last, step = greater(blades.least, self._fine), LEAST_PITCH_RATE * dt
         blades.least = clamp(wanted, last - step, last + step) if self.memory.generating else wanted
 
     def _follow_the_wind(self) -> None:
@@ -118,18 +124,18 @@ class VariableSpeed(Drive):
         if memory.estimating:
             best = clamp(self._best_speed * wind, self._run_up_speed, self._top * law.top_pu)
             # Pitched blades have no best ratio.
-            share = clamp(1 - self.pitch.lift / LIFT_PITCH, 0.0, 1.0)
+            share = clamp(1.0 - self.pitch.lift / LIFT_PITCH, 0.0, 1.0)
             law.tracking = share * self._tracking * speed * (speed - best)
             floor = self.estimator.rotor.pitch_for_thrust(self._most_thrust, wind, speed)
-        self.pitch.limit_thrust(max(floor, self._fine))
+        self.pitch.limit_thrust(greater(floor, self._fine))
 
     def _generate(self, signals: Signals, limit_pu: float, dt: float) -> tuple[float, float]:
         memory, ramp, top = self.memory, dt / self._ramp_s, self._top * self.torque.memory.top_pu
         memory.connected = memory.generating = True
-        memory.target = min(memory.target + self._top * ramp, top)
-        memory.derated_pu, limit_pu = limit_pu, min(limit_pu, memory.storm_pu)
+        memory.target = lesser(memory.target + self._top * ramp, top)
+        memory.derated_pu, limit_pu = limit_pu, lesser(limit_pu, memory.storm_pu)
         if memory.curb.speed < self._top:  # no more than rated torque
-            limit_pu = min(limit_pu, top / self._top)
+            limit_pu = lesser(limit_pu, top / self._top)
         memory.power_pu = clamp(limit_pu, memory.power_pu - ramp, memory.power_pu + ramp)
         unloaded = self._has_lost_load(signals)
         memory.pitch_damping = memory.torque_damping = 0.0
@@ -146,7 +152,7 @@ class VariableSpeed(Drive):
 
     def _estimate(self, signals: Signals, dt: float) -> bool:
         memory = self.memory
-        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
+        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3.0
         speed = memory.notched_speed if memory.has_encoder else nan
         return self.estimator.step(speed, pitch, memory.load, memory.gust, dt)
 
@@ -159,7 +165,7 @@ class VariableSpeed(Drive):
         torque += self.exclusion.step(speed, torque, ceiling, aside, dt)
         if self._laws.drivetrain_damper:
             own = signals.generator_speed / self._gear_ratio if memory.has_encoder else nan
-            room = max(ceiling - torque, 0.0) if memory.grid_limit_pu < 1 else inf
+            room = greater(ceiling - torque, 0.0) if memory.grid_limit_pu < 1.0 else inf
             memory.torque_damping = clamp(self.drivetrain_damper.step(own, dt), -torque, room)
             torque += memory.torque_damping
         return torque, spare
@@ -167,10 +173,10 @@ class VariableSpeed(Drive):
     def _cap(self) -> float:
         """A rotor that gathers speed is ahead of its filter, and would pass the limit on power."""
         limit, speed = self.memory.grid_limit_pu, self.memory.speed
-        if speed.rate <= 0 or speed.value <= 0:
+        if speed.rate <= 0.0 or speed.value <= 0.0:
             return limit
-        ahead = 1 + 2 * BUTTERWORTH_DAMPING * speed.rate / self._corner / speed.value
-        return limit / ahead if limit < 1 else min(limit, OVERSHOOT_PU / ahead)
+        ahead = 1.0 + 2.0 * BUTTERWORTH_DAMPING * speed.rate / self._corner / speed.value
+        return limit / ahead if limit < 1.0 else lesser(limit, OVERSHOOT_PU / ahead)
 
     def _collective(self, top: float, spare_torque_pu: float, dt: float) -> float:
         memory, law, seen = self.memory, self.pitch, self.estimator.memory

@@ -5,7 +5,7 @@ from math import isnan, nan
 
 from controller.events import Event
 from controller.rules.book import RuleBook
-from controller.rules.rule import FREE, Moment
+from controller.rules.rule import FREE, Curb, Moment
 from firmware_config.setup import Setup
 from firmware_config.signals import Measurements, Signals
 
@@ -23,23 +23,26 @@ class Curtailment:
         self.memory, self.book = CurtailmentMemory(), RuleBook(setup, events)
         self._still = STILL_PU * setup.turbine.rated_speed
 
-    def step(self, raw: Measurements, signals: Signals, unlimited: bool, dt: float) -> None:
-        """`unlimited` says that the turbine gives all that it can, unless a rule forbids it."""
+    def is_due(self, dt: float) -> bool:
         memory = self.memory
         memory.due_in -= dt
-        if memory.due_in > dt / 2:
-            return
+        if memory.due_in > dt / 2.0:
+            return False
         memory.due_in += STEP_S
+        return True
+
+    def step(self, raw: Measurements, signals: Signals, unlimited: bool) -> Curb:
+        """`unlimited` says that the turbine gives all that it can, unless a rule forbids it."""
         if not self.book.has_work:
-            return
+            return FREE
         now = Moment(
             wind=signals.wind_speed,
             direction=signals.nacelle + signals.vane,
             nacelle=signals.nacelle,
             ambient=raw.ambient,
             turning=not abs(signals.rotor_speed) < self._still,
-            online=signals.contactor_closed == 1,
+            online=signals.contactor_closed == 1.0,
             anemometer=nan if isnan(signals.wind_speed) else raw.values.wind_speed,
             free_power=signals.power if unlimited and self.book.memory.curb == FREE else nan,
         )
-        self.book.step(now, STEP_S)
+        return self.book.step(now, STEP_S)

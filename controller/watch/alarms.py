@@ -86,10 +86,10 @@ class Alarms:
         """`values` are the signals, then the indicators."""
         memory = self.memory
         memory.clock += dt
-        present = _passed(self._limits, values) + memory.trending + lacking
-        if not (present or memory.pending or memory.standing):
+        passed = _passed(self._limits, values)
+        if not (passed or memory.trending or lacking or memory.pending or memory.standing):
             return
-        held = memory.pending
+        present, held = passed + memory.trending + lacking, memory.pending
         memory.pending = {name: held[name] + dt if name in held else 0.0 for name in present}
         due = [
             name
@@ -165,9 +165,11 @@ class Alarms:
 
 
 def _passed(limits: list[tuple[str, int, float, float]], values: Sequence[float]) -> list[str]:
-    return [
-        name for name, index, low, high in limits if values[index] > high or values[index] < low
-    ]
+    names = []
+    for name, index, low, high in limits:
+        if (value := values[index]) > high or value < low:
+            names.append(name)
+    return names
 
 
 def _si_limits(row: Alarm, index: int) -> tuple[float, float]:

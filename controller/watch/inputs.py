@@ -8,13 +8,14 @@ from math import inf, isnan, nan
 from operator import itemgetter
 
 from controller.blocks import interpolate
+from controller.watch.wake import rotor_wake
 from firmware_config.setup import Setup
-from firmware_config.signals import OPTIONAL, SIGNALS, Measurements, Signals
+from firmware_config.signals import OPTIONAL, SIGNALS, Measurements, Signal, Signals, new_record
 from firmware_config.units import DEG, KILO, TURN
 
 ROUNDING = 1e-6  # a value at the very end of its range must survive a change of unit
-_WIND, _VANE, _ONLINE, _SPEED = map(
-    Signals._fields.index, ("wind_speed", "vane", "contactor_closed", "rotor_speed")
+_WIND, _VANE, _ONLINE, _SPEED, _PITCH3 = map(
+    Signals._fields.index, ("wind_speed", "vane", "contactor_closed", "rotor_speed", "pitch3")
 )
 WORKING_SPEED = 0.8  # of the least speed: from here a stalling rotor slows the wind, loaded or not
 WEIGHED_OVER_S = 20.0
@@ -30,12 +31,7 @@ class InputMemory:
 class InputCheck:
     def __init__(self, setup: Setup) -> None:
         self.memory = InputMemory()
-        self._limits = []
-        for signal in SIGNALS:
-            sources = setup.sources_of(signal.name)
-            oldest = max((source.entry.stale_after_s for source in sources), default=-1.0)
-            low, high = signal.low * signal.to_si, signal.high * signal.to_si
-            self._limits.append((low - ROUNDING, high + ROUNDING, oldest))
+        self._limits = [_limits_of(signal, setup) for signal in SIGNALS]
         self._unwired = tuple(OPTIONAL - setup.wired)
         self._wired = itemgetter(*(i for i, s in enumerate(SIGNALS) if s.name not in self._unwired))
         self._two_blades = setup.turbine.rotor.blades == 2
@@ -44,39 +40,34 @@ class InputCheck:
         )
         self._calm = setup.site.yaw.calm_below_mps
         self.vane_offset = 0.0  # what was last taken from the vane's reading
-        yaw = setup.site.yaw
-        self._misalignment, turned = (
-            yaw.misalignment_deg * DEG,
-            (yaw.offset_wind_mps, yaw.offset_deg),
-        )
-        self._transfer: list[list[float]] = []
+        self._misalignment = setup.site.yaw.misalignment_deg * DEG
         curve = setup.turbine.tuning.power_curve if setup.turbine.tuning else None
         self._curve = (curve.wind_mps, curve.power_kw) if curve else ([0.0], [0.0])
-        if setup.site.wind.behind_rotor and curve and (readings := curve.anemometer_mps):
-            lost = [wind - each for wind, each in zip(curve.wind_mps, readings, strict=True)]
-            self._transfer = [[0.0, *readings], [0.0, *lost]]
-            if curve.vane_offset_deg and not yaw.offset_deg:
-                turned = [0.0, *readings], [0.0, *curve.vane_offset_deg]
-        self._turns = turned[0] or [0.0], [each * DEG for each in turned[1] or [0.0]]
+        self._wake = rotor_wake(setup)
+        self._reading = self._turn = self._loss = nan  # the wake at the last reading
 
     def fresh(self, measurements: Measurements) -> Signals:
         """The values, with NaN for each that cannot be trusted."""
         rows = zip(measurements.values, measurements.ages, self._limits, strict=True)
         values = [
-            value if low <= value <= high and 0 <= age <= oldest else nan
+            value if low <= value and value <= high and age >= 0.0 and age <= oldest else nan
             for value, age, (low, high, oldest) in rows
         ]
-        self.vane_offset = self._misalignment
-        working = values[_ONLINE] == 1 or values[_SPEED] > self._working_speed
-        if working and (reading := values[_WIND]) > 0:
-            self.vane_offset += self.memory.wake_pu * interpolate(reading, *self._turns)
-            if self._transfer:
-                values[_WIND] += self.memory.wake_pu * interpolate(reading, *self._transfer)
-        if self.vane_offset:
-            values[_VANE] = (values[_VANE] - self.vane_offset) % TURN
-        signals = Signals._make(values)
-        # A two-bladed rotor has no third drive to miss.
-        return signals._replace(pitch3=signals.pitch2) if self._two_blades else signals
+        offset, reading = self._misalignment, values[_WIND]
+        working = values[_ONLINE] == 1.0 or values[_SPEED] > self._working_speed
+        if working and reading > 0.0:
+            if reading != self._reading:
+                self._reading = reading
+                self._turn = interpolate(reading, *self._wake.turn)
+                self._loss = interpolate(reading, *self._wake.loss)
+            offset += self.memory.wake_pu * self._turn
+            values[_WIND] += self.memory.wake_pu * self._loss
+        self.vane_offset = offset
+        if offset:
+            values[_VANE] = (values[_VANE] - offset) % TURN
+        if self._two_blades:  # it has no third drive to miss
+            values[_PITCH3] = values[_PITCH3 - 1]
+        return new_record(Signals, values)
 
     def weigh(self, signals: Signals, limited: bool, dt: float) -> None:
         """A rotor that is held back slows and turns the wind less, about as its power falls."""
@@ -97,3 +88,10 @@ class InputCheck:
     def excused(self, signals: Signals) -> tuple[str, ...]:
         """Signals that the site does without, or cannot have now: a calm has no direction."""
         return (*self._unwired, "vane_deg") if signals.wind_speed < self._calm else self._unwired
+
+
+def _limits_of(signal: Signal, setup: Setup) -> tuple[float, float, float]:
+    """Its range in SI, and the greatest age that is fresh. One that is not wired never is."""
+    oldest = max((each.entry.stale_after_s for each in setup.sources_of(signal.name)), default=-1)
+    low, high = signal.low * signal.to_si, signal.high * signal.to_si
+    return low - ROUNDING, high + ROUNDING, float(oldest)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import isnan, nan
 
-from controller.blocks import clamp
+from controller.blocks import clamp, greater, lesser
 from firmware_config.signals import Demands, Signals
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
@@ -33,32 +33,33 @@ class Monitor:
         rotor = signals.rotor_speed / self._rated_speed
         generator = signals.generator_speed / self._rated_generator_speed
         slower, faster = (rotor, generator) if rotor < generator else (generator, rotor)
-        pitch_demand, blades = told.pitch1, (signals.pitch1, signals.pitch2, signals.pitch3)
-        spread = max(blades) - min(blades)
-        if abs(told.pitch2 - pitch_demand) > 0 or self.memory.blades:
-            pitch_demand, blades = self._together(told, blades, dt)
-        finest, middle, coarsest = sorted(blades)
-        if isnan(finest + middle + coarsest):
-            finest = middle = coarsest = nan
+        pitch_demand, power = told.pitch1, signals.power
+        finest, middle, coarsest = _in_order(signals.pitch1, signals.pitch2, signals.pitch3)
+        spread = coarsest - finest
+        if abs(told.pitch2 - pitch_demand) > 0.0 or self.memory.blades:
+            read = (signals.pitch1, signals.pitch2, signals.pitch3)
+            pitch_demand, blades = self._together(told, read, dt)
+            finest, middle, coarsest = _in_order(*blades)
+            spread = lesser(coarsest - finest, spread)
         error = self._pitch_error(finest, middle, coarsest, pitch_demand, dt)
         return (
             faster,
             slower,
             faster - slower,
-            signals.power / self._rated_power,
-            signals.power / self._peak_power,
+            power / self._rated_power,
+            power / self._peak_power,
             (error - self._slack) / DEG,
-            (min(coarsest - finest, spread) - self._slack) / DEG,
+            (spread - self._slack) / DEG,
         )
 
     def _together(
         self, told: Demands, blades: tuple[float, float, float], dt: float
     ) -> tuple[float, tuple[float, float, float]]:
         """The demand and the blades, less how far apart individual pitch should have put them."""
-        mean = (told.pitch1 + told.pitch2 + told.pitch3) / 3
+        mean = (told.pitch1 + told.pitch2 + told.pitch3) / 3.0
         before = self.memory.blades or [self.memory.expected_pitch] * 3
         now = [self._moved(at, demand, dt) for at, demand in zip(before, told, strict=False)]
-        if isnan(middle := sum(now) / 3):
+        if isnan(middle := sum(now) / 3.0):
             self.memory.blades = []
             return mean, blades
         self.memory.blades = now if max(now) - min(now) > TOGETHER else []
@@ -80,4 +81,13 @@ class Monitor:
         memory.expected_pitch = expected = self._moved(memory.expected_pitch, demand, dt)
         # A blade between the model and its demand is ahead of the model, which is no fault.
         low, high = (expected, demand) if expected < demand else (demand, expected)
-        return max(coarsest - high, low - finest, 0.0)
+        return greater(greater(coarsest - high, low - finest), 0.0)
+
+
+def _in_order(a: float, b: float, c: float) -> tuple[float, float, float]:
+    """If one is missing, all are."""
+    if isnan(a + b + c):
+        return nan, nan, nan
+    if a > b:
+        a, b = b, a
+    return (a, b, c) if b <= c else (a, c, b) if a <= c else (c, a, b)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from math import cos, hypot, inf, isnan, nan, sin, sqrt
+from typing import NamedTuple
 
-from controller.blocks import interpolate
+from controller.blocks import greater, interpolate
 from controller.supervisor import GENERATING, RUNNING, State
-from controller.yaw.tracking import YawMemory
 from controller.yaw.vane_watch import VaneWatch
 from firmware_config.alarms import Trends
 from firmware_config.signals import Demands, Signals
@@ -21,6 +21,17 @@ FULL_POWER = 0.9
 NEARLY, TURNING = 0.95, 0.05  # of the least speed; fixed blades take minutes to get near it
 STALLED_POWER = 0.7  # of the least that a stalled rotor gives: more could be from any strong wind
 AMPLE_WIND = 2.5  # times cut-in
+
+
+class Hearsay(NamedTuple):
+    """What other parts of the controller know."""
+
+    vane: float  # as it reads, with nothing taken off
+    yaw_error: float
+    yaw_resting: bool
+    rule_sensors_lost: int
+    in_dip: bool  # the converter then cannot give the torque that it is asked for
+    floor: float  # the finest pitch that the law now allows, or NaN if a rule has raised it
 
 
 @dataclass(slots=True)
@@ -41,7 +52,14 @@ class TrendMemory:
 class TrendWatch:
     def __init__(self, turbine: Turbine) -> None:
         self.memory = TrendMemory()
-        self._turbine, self.vane_watch = turbine, VaneWatch(turbine)
+        self.vane_watch = VaneWatch(turbine)
+        self._stalls, self._efficiency = turbine.stalls, turbine.generator.efficiency
+        self._has_converter = not turbine.generator.is_direct
+        self._cut_in, self._cut_out = turbine.rating.cut_in_mps, turbine.rating.cut_out_mps
+        self._yaw_rate_dps, self._twist_limit_deg = (
+            turbine.yaw.rate_dps,
+            turbine.yaw.twist_limit_deg,
+        )
         self._speed, self._power = turbine.rated_speed, turbine.rated_power
         self._scale = turbine.acceleration_scale
         self._rated_torque = turbine.rated_generator_torque
@@ -72,41 +90,43 @@ class TrendWatch:
         signals: Signals,
         told: Demands,
         state: State,
-        yaw: YawMemory,
-        floor: float,
+        hearsay: Hearsay,
         dt: float,
     ) -> Trends:
-        """`raw` is as measured; in `signals`, second sources have filled its gaps.
-
-        `floor` is the finest pitch that the law now allows, or NaN if a rule has raised it.
-        """
-        turbine, running = self._turbine, state in RUNNING
-        produced = signals.generator_torque * signals.generator_speed * turbine.generator.efficiency
-        asked = nan if turbine.generator.is_direct else told.torque
-        braked = told.release_brake == 0
-        chase, pursuit, still = self.vane_watch.step(raw.vane, signals, dt)
+        """`raw` is as measured; in `signals`, second sources have filled its gaps."""
+        running, torque = state in RUNNING, signals.generator_torque
+        produced = torque * signals.generator_speed * self._efficiency
+        asked = told.torque if self._has_converter and not hearsay.in_dip else nan
+        braked, closing = told.release_brake == 0.0, told.close_contactor
+        chase, pursuit, still = self.vane_watch.step(hearsay.vane, signals, dt)
+        wind_mismatch, rotor_wind = self._wind_by_rotor(signals, state, hearsay.floor, dt)
+        fore_aft, side_to_side = self._vibration(signals, running, dt)
         return Trends(
-            abs(yaw.error) / DEG if running else nan,
-            self._yaw_slip(signals.cable_twist, told.yaw_rate, dt),
-            self._heading_mismatch(raw) / DEG,
-            chase,
-            abs(signals.cable_twist) / DEG / turbine.yaw.twist_limit_deg,
-            *self._wind_by_rotor(signals, state, floor, dt),
-            *self._vibration(signals, running, dt),
+            yaw_error_deg=abs(hearsay.yaw_error) / DEG if running else nan,
+            yaw_slip_s=self._yaw_slip(signals.cable_twist, told.yaw_rate, dt),
+            heading_mismatch_deg=self._heading_mismatch(raw) / DEG,
+            chase_deg=chase,
+            twist_pu=abs(signals.cable_twist) / DEG / self._twist_limit_deg,
+            wind_mismatch_pu=wind_mismatch,
+            rotor_wind_pu=rotor_wind,
+            fore_aft_pu=fore_aft,
+            side_to_side_pu=side_to_side,
             imbalance_pu=self._imbalance(signals, state is GENERATING, dt),
             slow_in_wind_s=self._slow_in_wind(signals, running, dt),
-            torque_error_pu=abs(signals.generator_torque - asked) / self._rated_torque,
+            torque_error_pu=abs(torque - asked) / self._rated_torque,
             power_mismatch_pu=abs(signals.power - produced) / self._power,
-            contactor_failed_open=told.close_contactor == 1 and signals.contactor_closed == 0,
-            contactor_failed_closed=told.close_contactor == 0 and signals.contactor_closed == 1,
+            contactor_failed_open=closing == 1.0 and signals.contactor_closed == 0.0,
+            contactor_failed_closed=closing == 0.0 and signals.contactor_closed == 1.0,
             brake_mismatch=signals.brake_applied == told.release_brake
-            and signals.chain_closed == 1,
+            and signals.chain_closed == 1.0,
             brake_slip_pu=abs(signals.rotor_speed) / self._speed if braked else nan,
             speed_backup=_one_lost(raw.rotor_speed, raw.generator_speed),
             heading_backup=_one_lost(raw.nacelle, raw.cable_twist),
             power_backup=_one_lost(raw.power, raw.generator_torque),
             pursuit_deg=pursuit,
             vane_still_s=still,
+            yaw_resting=hearsay.yaw_resting,
+            rule_sensors_lost=hearsay.rule_sensors_lost,
         )
 
     def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:
@@ -123,7 +143,7 @@ class TrendWatch:
         memory, share, sway = self.memory, dt / (IMBALANCE_S + dt), 0.0
         if generating and not isnan(signals.side_to_side + signals.rotor_speed):
             memory.turned = (memory.turned + signals.rotor_speed * dt) % TURN
-            sway = 2 * signals.side_to_side
+            sway = 2.0 * signals.side_to_side
         memory.in_phase += share * (sway * cos(memory.turned) - memory.in_phase)
         memory.in_quadrature += share * (sway * sin(memory.turned) - memory.in_quadrature)
         return hypot(memory.in_phase, memory.in_quadrature) / self._scale
@@ -133,7 +153,7 @@ class TrendWatch:
         moved, memory.twist = twist - memory.twist, twist
         if not isnan(moved + rate):
             memory.slip += moved - rate * dt - memory.slip * dt / (SLIP_FORGOTTEN_S + dt)
-        return abs(memory.slip) / DEG / self._turbine.yaw.rate_dps
+        return abs(memory.slip) / DEG / self._yaw_rate_dps
 
     def _heading_mismatch(self, raw: Signals) -> float:
         north = raw.nacelle - raw.cable_twist
@@ -148,28 +168,25 @@ class TrendWatch:
 
         Returns how far the anemometer is from that, and that wind itself.
         """
-        turbine, memory, generating = self._turbine, self.memory, state is GENERATING
-        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3
+        memory, generating = self.memory, state is GENERATING
+        pitch = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3.0
         fast = signals.rotor_speed > UP_TO_SPEED * self._speed
-        implied, finest = nan, self._fine if turbine.stalls else max(floor, self._fine)
+        implied, finest = nan, self._fine if self._stalls else greater(floor, self._fine)
         if generating and pitch < finest + DEG and signals.power < self._telling:
             implied = interpolate(signals.power, *self._by_power)
-        elif (
-            generating and fast and not turbine.stalls and signals.power > FULL_POWER * self._power
-        ):
+        elif generating and fast and not self._stalls and signals.power > FULL_POWER * self._power:
             implied = interpolate(pitch, *self._by_pitch) if not isnan(pitch) else nan
         share, gap = dt / (WIND_S + dt), signals.wind_speed - implied
         if generating or state not in RUNNING:  # a spell of freewheeling excuses nothing
             memory.wind_gap += share * ((0.0 if isnan(gap) else gap) - memory.wind_gap)
         memory.rotor_wind += share * ((0.0 if isnan(implied) else implied) - memory.rotor_wind)
-        cut_out = turbine.rating.cut_out_mps
-        return abs(memory.wind_gap) / cut_out, memory.rotor_wind / cut_out
+        return abs(memory.wind_gap) / self._cut_out, memory.rotor_wind / self._cut_out
 
     def _slow_in_wind(self, signals: Signals, running: bool, dt: float) -> float:
-        memory, rating = self.memory, self._turbine.rating
+        memory = self.memory
         if not running or signals.rotor_speed >= self._under_way:
             memory.slow_for = 0.0
-        elif signals.wind_speed > AMPLE_WIND * rating.cut_in_mps:
+        elif signals.wind_speed > AMPLE_WIND * self._cut_in:
             memory.slow_for += dt
         return memory.slow_for
 

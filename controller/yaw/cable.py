@@ -35,7 +35,8 @@ class Cable:
 
     def follow(self, signals: Signals) -> Signals:
         memory, count, heading = self.memory, signals.cable_twist, signals.nacelle
-        if not isnan(count + heading):
+        unmoved = heading == memory.heading and count + memory.lost == memory.twist
+        if (memory.restarted or not unmoved) and not isnan(count + heading):
             turned = wrap(heading - memory.heading)
             expected = memory.by_heading + turned
             if memory.restarted or isnan(expected):

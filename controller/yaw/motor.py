@@ -29,18 +29,20 @@ class YawMotor:
 
     @property
     def releases_brake(self) -> bool:
-        return self.memory.lifted_for > 0
+        return self.memory.lifted_for > 0.0
 
     def step(self, wanted: float, tracking: bool, dt: float) -> float:
         """The rate to ask for. Only `tracking` counts as duty: a cable must be unwound."""
         memory, span = self.memory, self._rules.duty_window_s
         wanted = 0.0 if tracking and memory.resting else wanted
         coasting = memory.still_for < self._rest_s
-        reversing = coasting and wanted * memory.last_rate < 0
+        reversing = coasting and wanted * memory.last_rate < 0.0
         rate = wanted if memory.lifted_for >= self._lift_s and not reversing else 0.0
         memory.lifted_for = memory.lifted_for + dt if wanted or coasting else 0.0
         memory.still_for = 0.0 if rate else memory.still_for + dt
         memory.last_rate = rate or memory.last_rate
-        used = memory.duty.add(float(tracking and rate != 0), dt, span) * memory.duty.covered / span
+        used = (
+            memory.duty.add(float(tracking and rate != 0.0), dt, span) * memory.duty.covered / span
+        )
         memory.resting = used > self._rules.most_duty_pu * (RESTED_PU if memory.resting else 1.0)
         return rate

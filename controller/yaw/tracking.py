@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import copysign, isnan, nan, pi
 
 from controller.averages import VectorMean
-from controller.blocks import interpolate
+from controller.blocks import greater, interpolate, lesser
 from controller.events import Event
 from firmware_config.setup import Setup
 from firmware_config.signals import Signals
@@ -74,7 +74,7 @@ class Yaw:
 
     def _wind_is_known(self, signals: Signals) -> bool:
         wind = self.memory.wind
-        settled = wind.covered >= min(SETTLE_S, self._rules.filter_s)
+        settled = wind.covered >= lesser(SETTLE_S, self._rules.filter_s)
         blowing = wind.speed >= self._rules.calm_below_mps
         return settled and blowing and not isnan(signals.vane + self.memory.error)
 
@@ -85,9 +85,12 @@ class Yaw:
                 memory.turning = memory.outside_for = 0.0
             return
         scale = interpolate(memory.wind.speed, rules.band_wind_mps, rules.band_scale)
-        wide, narrow = scale * self._wide, min(scale * self._narrow, rules.start_within_deg * DEG)
-        memory.outside_for = max(memory.outside_for + (dt if abs(miss) > narrow else -dt), 0.0)
-        tightened = min(memory.outside_for / rules.tighten_s, 1.0)
+        wide, narrow = (
+            scale * self._wide,
+            lesser(scale * self._narrow, rules.start_within_deg * DEG),
+        )
+        memory.outside_for = greater(memory.outside_for + (dt if abs(miss) > narrow else -dt), 0.0)
+        tightened = lesser(memory.outside_for / rules.tighten_s, 1.0)
         if abs(miss) > wide - tightened * (wide - narrow):
             memory.turning = copysign(1.0, miss)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import isnan, nan
 
+from controller.blocks import greater, lesser
 from firmware_config.signals import Signals
 from firmware_config.turbine import Turbine
 from firmware_config.units import DEG, wrap
@@ -70,7 +71,7 @@ class VaneWatch:
         memory, (least, most) = self.memory, self.memory.still_winds
         if abs(wrap(vane - memory.still_at)) < STILL and wind > self._cut_in:
             memory.still_for += dt
-            memory.still_winds = min(wind, least), max(wind, most)
+            memory.still_winds = lesser(wind, least), greater(wind, most)
         else:
             memory.still_at, memory.still_for, memory.still_winds = vane, 0.0, (wind, wind)
         return memory.still_for if most - least > LIVELY_WIND_MPS else 0.0

@@ -15,6 +15,7 @@ from hil.plant.heat import GEARBOX, WINDING, Heat, step_heat
 from hil.plant.inflow import seek, stream_at, wind_at
 from hil.plant.jit import Array, kernel, routine
 from hil.plant.orders import PITCH1, RESET_CHAIN, Orders, order
+from hil.plant.pinning import Kind, pinned
 from hil.plant.rotor import at_the_nacelle
 from hil.plant.sensors import Sensors, step_sensors
 from hil.plant.structure import GENERATOR, ROTOR
@@ -252,7 +253,8 @@ def _move(machine: Machine, halted: bool, dt: float) -> None:
 
 
 @routine
-def step_machine(machine: Machine) -> None:
+def step_machine(address: int, kind: Kind[Machine]) -> None:
+    machine = pinned(address, kind)
     clock, frame, orders = machine.clock, machine.frame, machine.orders
     generator, rate, dt = machine.actuators.generator, frame.body.state.rate, clock.dt
     shaking = hypot(frame.gauges.fore_aft, frame.gauges.side_to_side)

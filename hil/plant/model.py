@@ -19,6 +19,7 @@ from firmware_config.signals import (
     Demands,
     Measurements,
     Signals,
+    new_record,
 )
 from firmware_config.units import DEG
 from hil.grid.playback import Played, load_played
@@ -31,9 +32,10 @@ from hil.plant.grid import build_grid
 from hil.plant.grid_events import apply_grid_events
 from hil.plant.heat import build_heat
 from hil.plant.inflow import seek
-from hil.plant.jit import bind, record
+from hil.plant.jit import Array, record
 from hil.plant.machine import Clock, Detail, Machine, Sample, step_machine
 from hil.plant.orders import Orders
+from hil.plant.pinning import pin
 from hil.plant.sensors import build_sensors
 from hil.plant.structure import GENERATOR, ROTOR
 from hil.turbines.operation import operating_point
@@ -43,6 +45,13 @@ from hil.wind.series import WindSeries, build_air
 SAMPLE_RATE_HZ = 10
 COLUMNS = len(Sample._fields)
 SETTLING_ROUNDS = 4  # of the generator and the grid's voltage
+_SIGNALS, _DEMANDS, _SAMPLE = (Struct(f"{n}d") for n in (len(SIGNALS), len(DEMANDS), COLUMNS))
+_JUST_HEARD = bytes(_DEMANDS.size)
+
+
+def _raw(array: Array) -> memoryview:
+    """For arrays this short, `struct` takes half the time of numpy's own copying."""
+    return array.data.cast("B")
 
 
 class Plant:
@@ -76,9 +85,9 @@ class Plant:
             truth=np.zeros(len(SIGNALS)),
             sample=np.zeros(COLUMNS + len(Detail._fields)),
         )
-        self._pack_orders = Struct(f"{len(DEMANDS)}d").pack_into
         self._orders, self._sensors = self.machine.orders, self.machine.sensors
-        self._order_bytes = self._orders.values.data
+        self._order_bytes, self._order_ages = _raw(self._orders.values), _raw(self._orders.ages)
+        self._readings, self._ages = _raw(self._sensors.readings), _raw(self._sensors.ages)
         self.events: list[BenchEvent] = []  # those in force
         self.real_readings: dict[int, float] = {}  # by signal, from a mixed rig's real devices
         self.ambient = Ambient()
@@ -86,7 +95,7 @@ class Plant:
         self._injected: dict[str, BenchEvent] = {}
         self._next_change = 0.0
         self._apply_faults()
-        self._step = bind(step_machine, self.machine)
+        self._step = pin(step_machine, self.machine)
         seek(self.frame.air, 0.0, 0.0)
         if bench.start == "running":
             now, rotor = self.frame.air.now, SteadyRotor(turbine, density=self._density)
@@ -109,8 +118,7 @@ class Plant:
 
     def command(self, demands: Demands) -> None:
         """Every demand at once, with a heartbeat."""
-        self._pack_orders(self._order_bytes, 0, *demands)  # twice as fast as numpy's assignment
-        self._orders.ages.fill(0.0)
+        self._order_bytes[:], self._order_ages[:] = _DEMANDS.pack(*demands), _JUST_HEARD
 
     def command_some(self, indices: Iterable[int], demands: Demands) -> None:
         for index in indices:
@@ -125,9 +133,9 @@ class Plant:
         self._orders.ages[list(demands)] = 0.0
 
     def measurements(self) -> Measurements:
-        values, ages = self._sensors.readings.tolist(), self._sensors.ages.tolist()
-        now = self.steps * self.dt
-        return Measurements(now, Signals._make(values), Signals._make(ages), self.ambient)
+        values = new_record(Signals, _SIGNALS.unpack(self._readings))
+        ages = new_record(Signals, _SIGNALS.unpack(self._ages))
+        return new_record(Measurements, (self.steps * self.dt, values, ages, self.ambient))
 
     def readings(self, indices: Iterable[int]) -> list[float]:
         """As a device would send them: a sensor that has gone quiet is marked invalid."""
@@ -151,7 +159,7 @@ class Plant:
         self._next_change = 0.0
 
     def sample(self) -> Sample:
-        return Sample._make(self.machine.sample[:COLUMNS].tolist())
+        return new_record(Sample, _SAMPLE.unpack_from(self.machine.sample.data))
 
     def detail(self) -> Detail:
         return Detail._make(self.machine.sample[COLUMNS:].tolist())
