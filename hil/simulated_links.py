@@ -14,15 +14,17 @@ from firmware_config.wiring import Device
 from hil.link_faults import LinkFaults
 from hil.plant.model import Plant
 
+AROUND_S = 300.0  # further from its faults, a link costs time and changes nothing that matters
+
 
 class SimulatedLink:
     def __init__(self, setup: Setup, device: Device, plant: Plant, faults: LinkFaults) -> None:
-        self.names, self.covered = device.signals, set[int]()
+        self.device, self.covered = device, set[int]()
         self.signals = [SIGNAL_INDEX[name] for name in device.signals]
         self.demands = [DEMAND_INDEX[name] for name in device.demands]
         self.values = [nan] * len(self.signals)
         self.stamps = [-inf] * len(self.signals)
-        self._device, self._plant, self._faults = device, plant, faults
+        self._plant, self._faults = plant, faults
         self._unit = Unit(device, setup.site.buses[device.entry.bus].timeout_s)
         self._free_at = 0.0
         self._on_the_way: deque[tuple[float, list[float], list[float]]] = deque()
@@ -31,15 +33,15 @@ class SimulatedLink:
         now = truth.time
         if now >= max(self._free_at, self._unit.due) - 1e-9:
             took = self._exchange(truth, demands)
-            self._free_at = now + max(took, self._device.entry.period_s * (not self._unit.failures))
+            self._free_at = now + max(took, self.device.entry.period_s * (not self._unit.failures))
         while self._on_the_way and self._on_the_way[0][0] <= now + 1e-9:
             _, self.values, self.stamps = self._on_the_way.popleft()
 
     def _exchange(self, truth: Measurements, demands: Demands | None) -> float:
         """Returns how long the link is busy."""
-        streamed, took = self._device.profile.protocol != "modbus", 0.0
+        streamed, took = self.device.profile.protocol != "modbus", 0.0
         for is_write in (True, False) if demands and self.demands else (False,):
-            outcome, delay = self._faults.fate(self._device.name)
+            outcome, delay = self._faults.fate(self.device.name)
             if outcome == "restarting":
                 self._plant.forget(self.demands)
             if is_write and demands and outcome in ("sound", "corrupt"):  # only the reply suffers
@@ -60,30 +62,53 @@ class SimulatedLink:
 
 
 class SimulatedLinks:
-    """Stands between plant and controller for the devices that some event names."""
+    """Stands between the controller and each device that an event names, around that event."""
 
     def __init__(self, setup: Setup, plant: Plant) -> None:
-        named = {event.device for event in setup.site.bench.events}
-        faults = LinkFaults(plant, setup.site.bench.seed)
-        self._plant = plant
+        self._setup, self._plant = setup, plant
+        self._faults = LinkFaults(plant, setup.site.bench.seed)
+        self._spans = [
+            (event.device, event.start_s - AROUND_S, event.end + AROUND_S)
+            for event in setup.site.bench.events
+            if event.device
+        ]
+        self._links: list[SimulatedLink] = []
+        self._direct: list[int] = []
+        self._demands: Demands | None = None
+        self._next_change = 0.0
+
+    def _choose_links(self, now: float) -> None:
+        named = {device for device, start, end in self._spans if start <= now < end}
+        edges = (edge for _, *span in self._spans for edge in span if edge > now)
+        self._next_change = min(edges, default=inf)
+        setup, before = self._setup, {link.device.name: link for link in self._links}
         self._links = [
-            SimulatedLink(setup, d, plant, faults) for d in setup.devices if d.name in named
+            before.get(device.name) or SimulatedLink(setup, device, self._plant, self._faults)
+            for device in setup.devices
+            if device.name in named
         ]
         faulty = {index for link in self._links for index in link.demands}
         self._direct = [index for index in DEMAND_INDEX.values() if index not in faulty]
-        self._demands: Demands | None = None
         for link in self._links:  # where a sound device stands by, the fault does not show
-            covered = (
-                n for n in link.names if any(d.name not in named for d in setup.sources_of(n))
-            )
-            link.covered = {SIGNAL_INDEX[name] for name in covered}
+            link.covered = {
+                SIGNAL_INDEX[name]
+                for name in link.device.signals
+                if any(device.name not in named for device in setup.sources_of(name))
+            }
 
     def command(self, demands: Demands) -> None:
-        self._demands = demands
-        self._plant.command_some(self._direct, demands)
+        if self._links:
+            self._demands = demands
+            self._plant.command_some(self._direct, demands)
+        else:
+            self._plant.command(demands)
 
     def measurements(self) -> Measurements:
         truth = self._plant.measurements()
+        if truth.time >= self._next_change:
+            self._choose_links(truth.time)
+        if not self._links:
+            return truth
         values, ages = list(truth.values), list(truth.ages)
         for link in self._links:
             link.serve(truth, self._demands)

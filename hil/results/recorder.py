@@ -2,6 +2,7 @@
 
 import json
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -114,7 +115,8 @@ class Recorder(ExitStack):
         self._samples, self._states = [], []
         if not samples:
             return
-        self._figures.add(np.array(samples), states)
+        values = np.fromiter(chain.from_iterable(samples), float)
+        self._figures.add(values.reshape(len(samples), -1), states)
         if self._table:
             rows = zip(samples, states, strict=True)
             self._table.write("".join([_ROW % (*sample, state) for sample, state in rows]))

@@ -11,7 +11,8 @@ from controller.core import Controller
 from controller.events import Event
 from drivers.board import Board
 from firmware_config.setup import Setup
-from firmware_config.signals import Demands, Measurements
+from firmware_config.signals import Demands, Measurements, new_record
+from firmware_config.terms import NO_TERMS
 from windhil.logger.batch import CLOCK_STEP_S, Batch, Tick
 from windhil.logger.black_box import BlackBox
 from windhil.logger.keeper import Keeper
@@ -41,6 +42,7 @@ class Logger:
         self._setup, self._clock, self._board = setup, clock, board
         self._others = other_channels(setup)
         self._controller: Controller | None = None
+        self._keeps_ticks = setup.site.log.black_box_mb > 0
         live = board is not None
         sinks: dict[str, Sink] = {"database": Keeper(setup, folder, self.news.append, live=live)}
         self._box = None if setup.logs_only else BlackBox(setup, folder, live=live)
@@ -71,9 +73,9 @@ class Logger:
 
     def tick(self, measurements: Measurements, demands: Demands | None) -> None:
         if (it := self._controller) is not None:
-            now, terms = measurements.time, it.drive.terms()
+            now, terms = measurements.time, it.drive.terms() if self._keeps_ticks else NO_TERMS
             seen = (measurements, demands, it.measured, it.state, it.is_limited, terms)
-            self._add(Tick(now, self._read(now), *seen))
+            self._add(new_record(Tick, (now, self._read(now), *seen)))
 
     def measure(self, now: float) -> None:
         """The tick of a site with no turbine."""
@@ -103,7 +105,7 @@ class Logger:
             sink.take(batch)
         snapshot, self._due = None, now + self._every_s
         early = SNAPSHOT_S - RESUME_S if self._box and self._box.is_waiting else 0.0
-        is_due = now >= self._snapshot_due - early and self._setup.site.log.black_box_mb
+        is_due = now >= self._snapshot_due - early and self._keeps_ticks
         if self._controller and is_due:
             snapshot, self._snapshot_due = snapshot_of(self._controller), now + SNAPSHOT_S
         first_tick = 0 if run else batch.first_tick + len(batch.ticks)

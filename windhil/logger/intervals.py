@@ -50,7 +50,7 @@ class Intervals:
                 starts = np.maximum(starts, now.start_s)  # a slewing clock reopens nothing
             for start in dict.fromkeys(starts.tolist()):
                 if (now := self.open.get(length)) is None or now.start_s != start:
-                    sums = Sums(len(self._quantities.channels), self._quantities.winds)
+                    sums = Sums(self._quantities.channels, self._quantities.winds)
                     self.open[length] = Interval(length, start, sums)
                     if now:
                         yield now

@@ -1,6 +1,7 @@
 """What a site logs: each quantity, in the unit of its name, and its place in a table of ticks."""
 
 from collections.abc import Sequence
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ _KINDS = {
 _UNITS = {"mps": "m/s", "degc": "°C", "hpa": "hPa", "pct": "%", "kw": "kW", "knm": "kNm"}
 _UNITS |= {"mps2": "m/s²", "v": "V", "a": "A", "hz": "Hz", "hzps": "Hz/s", "mmph": "mm/h"}
 _UNITS |= {unit: unit for unit in ("deg", "rpm", "kvar", "pu", "lux")}
+_pack = Struct(f"{len(SIGNALS)}d").pack  # numpy takes several times as long over named tuples
 _VANE, _NACELLE = SIGNAL_INDEX["vane_deg"], SIGNAL_INDEX["nacelle_deg"]
 
 
@@ -86,7 +88,8 @@ class Quantities:
     def table(self, ticks: Sequence[Tick]) -> Values:
         values = np.array([tick.others for tick in ticks], dtype=float)
         if self.has_turbine:
-            signals = np.array([tick.trusted for tick in ticks], dtype=float)
+            packed = b"".join([_pack(*tick.trusted or ()) for tick in ticks])
+            signals = np.frombuffer(packed).reshape(len(ticks), len(SIGNALS))
             direction = signals[:, [_VANE]] + signals[:, [_NACELLE]]
             values = np.hstack([signals[:, self._signals], direction, values])
         values[np.isinf(values)] = np.nan

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.supervisor import State
-from drivers.logs.model import Values
+from drivers.logs.model import Channel, Values
 from windhil.logger.quantities import Wind
 
 GUST_S = 3.0
@@ -52,8 +52,9 @@ def wind_columns(values: Values, winds: list[Wind]) -> tuple[Values, Values]:
 
 
 class Sums:
-    def __init__(self, count: int, winds: list[Wind]) -> None:
-        self._winds = winds
+    def __init__(self, channels: list[Channel], winds: list[Wind]) -> None:
+        self._winds, count = winds, len(channels)
+        self._circular = [place for place, each in enumerate(channels) if each.is_circular]
         self.covered = np.zeros(1)
         self.states = np.zeros(len(STATES) + 1)
         self.count, self.weight, self.mean, self.spread, self.east, self.north = np.zeros(
@@ -72,8 +73,9 @@ class Sums:
         self._add_moments(weights, values)
         self.least = np.fmin(self.least, np.fmin.reduce(piece.values))
         self.most = np.fmax(self.most, np.fmax.reduce(piece.values))
-        self.east += (weights * np.sin(np.radians(values))).sum(axis=0)
-        self.north += (weights * np.cos(np.radians(values))).sum(axis=0)
+        round_, radians = self._circular, np.radians(values[:, self._circular])
+        self.east[round_] += (weights[:, round_] * np.sin(radians)).sum(axis=0)
+        self.north[round_] += (weights[:, round_] * np.cos(radians)).sum(axis=0)
         speeds, angles = wind_columns(piece.values, self._winds)
         self.run_weight += piece.weights @ (~np.isnan(speeds + angles) | (speeds == 0))
         self.run_east += piece.weights @ np.nan_to_num(speeds * np.sin(angles))
@@ -94,7 +96,7 @@ class Sums:
         self.weight += weight
 
     def saved(self) -> dict[str, list[float]]:
-        return {name: each.tolist() for name, each in vars(self).items() if name != "_winds"}
+        return {name: each.tolist() for name, each in vars(self).items() if name[0] != "_"}
 
     def restore(self, saved: dict[str, list[float]]) -> bool:
         """False if the sums are of another shape."""

@@ -1,0 +1,197 @@
+"""Weeks of real SCADA wind in closed loop, with rules, the logger and seeded random faults.
+
+    python -m benchmarks.endurance ../shared/data [--days 30] [--from-day 0] [--seed 1]
+
+A fault comes about every two hours, and lasts from 2 s to 5 minutes. A quarter of an hour after
+it, an operator presses reset. Limits are judged on the plant. It exits 1 if any check fails.
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from itertools import islice
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import psutil
+
+import windhil
+from benchmarks.faults import draw, every_fault, in_words
+from firmware_config.events import KINDS
+from firmware_config.setup import Setup, load_setup
+from hil.plant.machine import Detail, Sample
+from hil.plant.model import SAMPLE_RATE_HZ
+from hil.simulation import Simulation
+from hil.wind.source import load_wind
+from windhil.logger.front import Logger
+
+SITE = Path(__file__).with_suffix(".toml")
+FIRST_DAY = datetime(2014, 1, 1, tzinfo=UTC)
+DAY_S, PIECE_S, RESET_AFTER_S = 86_400, 600, 900
+RECOVERY_S = 1800  # after that reset, with time to unwind the cable
+COLUMNS = Sample._fields + Detail._fields
+LONGEST_S = {"self_check": 15, "connecting": 10, "run_up": 405}
+LONGEST_S |= dict.fromkeys(("normal_stop", "fast_stop", "emergency_stop"), 95)
+STOPS = ("normal_stop", "fast_stop", "emergency_stop", "fault")
+
+
+def random_events(setup: Setup, seconds: float, seed: int) -> list[dict]:
+    random, faults, events, start = Random(seed), every_fault(setup), [], 0
+    del faults["generator_short"]  # nothing mends it
+    while (start := start + random.randrange(3600, 3 * 3600)) < seconds:
+        fault, end = draw(faults, random), start + round(2 * 150 ** random.random())
+        ends = {"end_s": end} if "end_s" in KINDS[fault["kind"]].may else {}
+        events.append(fault | {"start_s": start} | ends)
+        events.append({"kind": "operator_reset", "start_s": end + RESET_AFTER_S})
+    return events
+
+
+class Judge:
+    def __init__(self, setup: Setup, faults: list[dict]) -> None:
+        self.failures, self.causes, self.highest = Counter(), Counter(), Counter()
+        self.hours, self._setup, self._faults = Counter(), setup, faults
+        self._state, self._since, self._halts, self._halted_at = "self_check", 0.0, set(), -np.inf
+
+    def fail(self, check: str, now: float, text: str) -> None:
+        self.failures[check] += 1
+        last = [each for each in self._faults if each["start_s"] <= now][-1:]
+        since = [f"{now - each['start_s']:.0f} s after {in_words(each)}" for each in last]
+        print(f"FAILED at {now:.0f} s, {check}: {text}", *since, sep="; ")
+
+    def event(self, now: float, event) -> None:
+        if event.kind == "rule" and event.detail["action"] != "limit":
+            self._halts.add(event.name)
+        elif event.kind in ("rule", "rule_ended") and event.name in self._halts:
+            self._halts.remove(event.name)
+            self._halted_at = now
+        elif event.kind == "yaw":  # unwinding takes the same liberty as a rule
+            (self._halts.add if event.name == "unwinding" else self._halts.discard)("cable")
+            self._halted_at = now
+        elif event.kind == "state" and event.name in STOPS:
+            if not event.detail.get("cause"):
+                self.fail("cause", now, f"{event.name} has none")
+            elif event.detail["from"] in ("run_up", "connecting", "generating"):
+                self.causes[event.detail["cause"]] += 1
+
+    def state(self, now: float, state: str) -> None:
+        """At each change, and now and then."""
+        stay = now - self._since
+        if stay > LONGEST_S.get(self._state, np.inf) and not self._is_faulty(self._since, now):
+            self.fail("stranded", now, f"{stay:.0f} s in {self._state}")
+        if state != self._state:
+            self._state, self._since = state, now
+
+    def piece(self, rows: np.ndarray, states: list[str]) -> None:
+        turbine, plant = self._setup.turbine, dict(zip(COLUMNS, rows.T, strict=True))
+        start, end = plant["time_s"][[0, -1]]
+        self.state(end, states[-1])
+        self.hours.update({k: n / SAMPLE_RATE_HZ / 3600 for k, n in Counter(states).items()})
+        limits = {
+            "speed": (plant["rotor_rpm"] / turbine.rating.rotor_rpm, 1.15),
+            "power": (plant["power_kw"] / turbine.rating.power_kw, 1.15),
+            "twist": (abs(plant["cable_twist_deg"]) / turbine.yaw.twist_limit_deg, 1.0),
+            "generator_degc": (plant["generator_degc"], 160),
+            "gearbox_degc": (plant["gearbox_degc"], 100),
+        }
+        for name, (values, most) in limits.items():
+            self.highest[name] = max(self.highest[name], values.max())
+            if not values.max() <= most:
+                self.fail("limit", plant["time_s"][values.argmax()], f"{name} {values.max():.3f}")
+        trips = plant["time_s"][1:][np.diff(plant["chain_tripped"]) > 0]
+        pressed = [each["start_s"] for each in self._faults if each["kind"] == "emergency_button"]
+        for now in trips:
+            if not any(abs(now - each) < 1 for each in pressed):
+                self.fail("limit", now, "the safety chain opened")
+        if not self._is_faulty(start - RESET_AFTER_S, end):
+            self._judge_sectors(plant, end)
+        windy = 1.5 * turbine.rating.cut_in_mps < plant["wind_mps"].min()
+        windy &= plant["wind_mps"].max() < 0.8 * turbine.rating.cut_out_mps
+        excused = self._halts or self._halted_at > start - PIECE_S
+        excused = excused or self._is_faulty(start - RESET_AFTER_S - RECOVERY_S, end)
+        if windy and not excused and plant["power_kw"].max() <= 0:
+            self.fail("stranded", end, f"no power in ten minutes of good wind, in {states[-1]}")
+
+    def _judge_sectors(self, plant: dict, now: float) -> None:
+        """A wind that has been well inside a sector for ten minutes finds its rule obeyed."""
+        direction, power = plant["wind_dir_deg"], plant["power_kw"][-1]
+        for rule in self._setup.site.sectors:
+            inside = rule.from_deg + 3 < direction.min() and direction.max() < rule.to_deg - 3
+            if inside and plant["wind_mps"].min() > 1.05 * (rule.wind_above_mps or 0):
+                self.hours[f"well inside {rule.name}"] += PIECE_S / 3600
+                if power > 1.03 * (rule.power_kw or 0):
+                    self.fail("limit", now, f"{power:.0f} kW in the sector {rule.name}")
+
+    def _is_faulty(self, start: float, end: float) -> bool:
+        return any(
+            each["start_s"] <= end and start <= each.get("end_s", each["start_s"])
+            for each in self._faults
+        )
+
+
+def run(simulation: Simulation, judge: Judge, logger: Logger) -> None:
+    rows, moments = np.zeros((PIECE_S * SAMPLE_RATE_HZ, len(COLUMNS))), simulation.run()
+    latest, last_state = simulation.plant.machine.sample, ""
+    for piece in range(1, round(simulation.duration / PIECE_S) + 1):
+        states = []
+        for row, (sample, state, events) in enumerate(islice(moments, len(rows))):
+            rows[row] = latest
+            states.append(state)
+            for now, event in events:
+                judge.event(now, event)
+            if state is not last_state:
+                judge.state(sample.time_s, last_state := state)
+        judge.piece(rows, states)
+        for fault in logger.faults().values():
+            judge.fail("logger", sample.time_s, fault)
+        if piece * PIECE_S % DAY_S == 0:
+            print(
+                f"day {piece * PIECE_S // DAY_S}: {psutil.Process().memory_info().rss / 1e6:.0f} MB, "
+                f"{time.process_time():.0f} s of CPU, {judge.causes.total()} stops"
+            )
+
+
+def main(folder: Path) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--days", type=float, default=30)
+    parser.add_argument("--from-day", type=float, default=0)
+    parser.add_argument("--seed", type=int, default=1)
+    asked = parser.parse_args()
+    seconds = round(asked.days * DAY_S / PIECE_S) * PIECE_S
+    bench = {
+        "wind": str(next(asked.data.absolute().rglob("scada_lhb_R80711_2014q1.csv"))),
+        "wind_start": (FIRST_DAY + timedelta(days=asked.from_day)).isoformat(),
+        "duration_s": seconds,
+        "events": random_events(load_setup(SITE), seconds, asked.seed),
+    }
+    setup, faults = load_setup(SITE, {"bench": bench}), bench["events"][::2]
+    simulation, judge = Simulation(setup, load_wind(setup)), Judge(setup, faults)
+    plant = simulation.plant
+    logger = simulation.witness = Logger(setup, folder, lambda: (plant.time, simulation.start_utc))
+    logger.follow(simulation.controller)
+    run(simulation, judge, logger)
+    logger.close()
+
+    records, true_kwh = (
+        windhil.read_log(folder / "records.db"),
+        plant.energy()["electrical"] / 3.6e6,
+    )
+    logged_kwh = records["energy_kwh"].sum()
+    if not abs(logged_kwh - true_kwh) <= 0.005 * true_kwh or len(records) != seconds / PIECE_S:
+        judge.fail("log", seconds, "its energy or its count of records is not the plant's")
+    print(f"{len(faults)} faults of {len({each['kind'] for each in faults})} kinds")
+    print(f"{len(records)} records, {logged_kwh:.1f} kWh logged, {true_kwh:.1f} kWh in the plant")
+    print("highest:", {name: round(float(value), 3) for name, value in judge.highest.items()})
+    print("hours:", {str(name): round(value, 1) for name, value in judge.hours.most_common()})
+    print("stops:", dict(judge.causes.most_common()))
+    print("failures:", dict(judge.failures) or "none")
+    return bool(judge.failures)
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as name:
+        sys.exit(main(Path(name)))

@@ -1,0 +1,52 @@
+"""Random faults of every kind that the bench has, for `endurance` and `pairs`."""
+
+from random import Random
+
+from firmware_config.events import KINDS
+from firmware_config.setup import Setup
+from firmware_config.signals import OF_LOADS, SIGNALS
+
+# The others are the wind's, the operator's, or need a file.
+PREFIXES = ("sensor", "link", "pitch", "yaw", "brake", "converter", "contactor", "generator")
+PREFIXES += ("gearbox", "rotor", "ice", "emergency", "controller", "grid_lost", "grid_island")
+GRIDS = (
+    {"voltage_pu": 0},
+    {"voltage_pu": 0.5},
+    {"voltage_pu": 1.2},
+    {"voltage_pu": 0.3, "phases": [1]},
+    {"frequency_hz": 46.5},
+    {"frequency_hz": 52.5},
+    {"shift_deg": 30},
+)
+
+
+def every_fault(setup: Setup) -> dict[str, list[dict]]:
+    """By kind; each is an event with no times. Signed sizes go both ways."""
+    signals = [s.name for s in SIGNALS[: OF_LOADS.start] if s.name in setup.wired]
+    targets = {
+        "signal": signals,
+        "device": [device.name for device in setup.devices],
+        "blade": range(1, setup.turbine.rotor.blades + 1),
+        "phase": (1, 2, 3),
+    }
+    faults = {"grid": [{"kind": "grid", **each} for each in GRIDS]}
+    for name, kind in KINDS.items():
+        if name.startswith(PREFIXES):
+            own = [{"kind": name, key: each} for key in kind.needs for each in targets[key]]
+            own = own or [{"kind": name}]
+            if name in ("sensor_offset", "sensor_drift", "sensor_spikes"):
+                own += [each | {"size_pu": -kind.size} for each in own]
+            elif name in ("pitch_runaway", "pitch_offset", "yaw_runaway"):
+                own += [each | {"size": -kind.size} for each in own]
+            faults[name] = own
+    return faults
+
+
+def draw(faults: dict[str, list[dict]], random: Random) -> dict:
+    """Each kind is as likely as any other."""
+    return random.choice(faults[random.choice(sorted(faults))])
+
+
+def in_words(fault: dict) -> str:
+    times = ("start_s", "end_s", "name")
+    return " ".join(str(value) for key, value in fault.items() if key not in times)
