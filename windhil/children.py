@@ -1,4 +1,4 @@
-"""A process that `hil` starts. It ends when its standard input closes, so none can be orphaned."""
+"""A process that ours starts. It ends when its standard input closes, so none can be orphaned."""
 
 import asyncio
 import json
@@ -12,12 +12,11 @@ from firmware_config.errors import InputError, RunError
 
 GRACE_S = 5
 KEPT_ERROR_BYTES = 4000
+Hear = Callable[[str, Any], None]  # a report's kind, and its data
 
 
 class Child:
-    def __init__(
-        self, name: str, process: asyncio.subprocess.Process, hear: Callable[[str, Any], None]
-    ) -> None:
+    def __init__(self, name: str, process: asyncio.subprocess.Process, hear: Hear) -> None:
         self.name, self.process, self._hear = name, process, hear
         self.ready = asyncio.Event()
         self._errors = b""
@@ -66,9 +65,7 @@ class Child:
 
 
 @asynccontextmanager
-async def child(
-    name: str, arguments: list[str], hear: Callable[[str, Any], None]
-) -> AsyncIterator[Child]:
+async def child(name: str, arguments: list[str], hear: Hear) -> AsyncIterator[Child]:
     pipe = asyncio.subprocess.PIPE
     # -P keeps a user's own controller.py or drivers/ from shadowing our packages. A session of
     # its own keeps Ctrl-C from the child, so that the parts end in order.
@@ -87,7 +84,8 @@ async def child(
         process.stdin.close()
         started.signal(signal.SIGCONT)  # a frozen process could not see that
         with suppress(TimeoutError):
-            await asyncio.wait_for(process.wait(), GRACE_S if started.ready.is_set() else 0.01)
+            async with asyncio.timeout(GRACE_S if started.ready.is_set() else 0.01):
+                await process.wait()
         started.signal(signal.SIGKILL)
         await process.wait()
         await started.reading

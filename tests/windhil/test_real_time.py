@@ -5,12 +5,15 @@ import os
 import re
 import signal
 import socket
+from contextlib import suppress
 from pathlib import Path
+from urllib.request import HTTPCookieProcessor, ProxyHandler, Request, build_opener
 
 import psutil
 import pytest
 
 import windhil
+from drivers.ports import free_port
 from tests.support import (
     PATIENCE_S,
     RUNNING,
@@ -85,6 +88,44 @@ def test_hil_says_so_when_a_part_dies_and_keeps_its_record(tmp_path, start):
     assert "the plant was killed" in bench.output
     assert gone(parts)
     assert not json.loads((tmp_path / "out/summary.json").read_text())["completed"]
+
+
+def test_a_killed_broker_and_dashboard_return_while_the_turbine_runs_on(tmp_path, start):
+    port = free_port()
+    bench = start("hil", wired_site(tmp_path)[0], "--dashboard", port)
+    bench.says("state: idling")
+    origin = f"http://127.0.0.1:{port}"
+    browser = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+
+    def ask(path, **body):
+        data = json.dumps(body).encode() if body else None
+        with (
+            suppress(OSError),
+            browser.open(Request(f"{origin}/api/{path}", data, {"Origin": origin})) as answer,
+        ):
+            return json.load(answer)
+
+    def is_live():
+        return (view := ask("turbine?id=wt01")) and view["summary"]["health"] == "live"
+
+    wait_for(is_live)
+    ask("login", id="wt01", name="bench", key=re.search(r"the key (\w+)", bench.output)[1])
+    ask("bench", action="wind", wind_mps=7)
+    ask("bench", action="fault", fault="Yaw stuck")
+    bench.says("bench: fault")
+    for part in psutil.Process(bench.pid).children():
+        if {"dashboard", "windhil.bench.broker"} & {*part.cmdline()}:
+            part.kill()
+    for name in ("broker", "dashboard"):
+        bench.says(f"link down: {name} (the {name} was killed by signal 9)")
+        bench.says(f"link up: {name}")
+    wait_for(is_live)
+    panel = ask("turbine?id=wt01")["bench"]
+    assert (panel["wind_mps"], panel["faults"]["Yaw stuck"]) == (7, True)
+    parts = psutil.Process(bench.pid).children(recursive=True)
+    bench.terminate()
+    assert bench.wait(PATIENCE_S) == 0
+    assert gone(parts)
 
 
 @pytest.mark.parametrize("order", [("plant", "run"), ("run", "plant")])

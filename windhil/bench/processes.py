@@ -17,6 +17,7 @@ from firmware_config.site import Site
 from hil.plant.machine import Detail, Sample
 from hil.schedule import OFFLINE, Schedule
 from windhil.children import Child, child
+from windhil.keepalive import KeptAlive
 from windhil.outlet import first_of
 
 
@@ -39,7 +40,8 @@ class Processes(AsyncExitStack):
         self._folder, self._site, self._duration, self._stop = folder, site, duration or inf, stop
         self._schedule = Schedule(site.bench)
         self._actions: asyncio.Queue[str] = asyncio.Queue()
-        self._world: list[Child] = []
+        self._plant: Child
+        self._steered: dict[str, dict[str, Any]] = {}  # the panel's orders that still stand
         self._controller: Child | None = None
         self._began = inf  # monotonic time is one clock for all of a machine's processes
         self._state: str = State.SELF_CHECK
@@ -48,37 +50,43 @@ class Processes(AsyncExitStack):
 
     async def start(self, *, broker: bool, dashboard: int | None = None) -> None:
         """The controller must wait for this: once the plant has every address, nothing else has."""
+        helpers = []
         if broker:
             mqtt = self._site.mqtt
-            self._world.append(
-                await self._launch("broker", "windhil.bench.broker", mqtt.host, mqtt.port)
-            )
-        self._world.append(
-            await self._launch("plant", "windhil", "plant", self._folder, "--supervised")
-        )
-        pages = []
-        if dashboard:  # the run goes on without it
-            options = ("--port", dashboard, "--supervised")
-            pages.append(
-                await self._launch("dashboard", "windhil", "dashboard", self._folder, *options)
-            )
-        for part in (*self._world, *pages):
-            await first_of(part.ready.wait(), part.watch(), self._stop.wait())
+            helpers.append(await self._keep("broker", "windhil.bench.broker", mqtt.host, mqtt.port))
+        self._plant = await self._launch("plant", "windhil", "plant", self._folder, "--supervised")
+        if dashboard:
+            command = ("windhil", "dashboard", self._folder, "--port", dashboard, "--supervised")
+            helpers.append(await self._keep("dashboard", *command, greet=self._remind))
+        await first_of(self._plant.ready.wait(), self._plant.watch(), self._stop.wait())
+        for helper in helpers:
+            await first_of(helper.started(), self._stop.wait())
 
     async def run(self, *, controller: bool = True) -> None:
-        """Until the end, a stop, or the death of the plant or the broker."""
+        """Until the end, a stop, or the death of the plant."""
         if self._stop.is_set():
             return
         if controller:
             await self._do("launch")
         try:
-            await first_of(self._stop.wait(), self._operate(), *(p.watch() for p in self._world))
+            await first_of(self._stop.wait(), self._operate(), self._plant.watch())
         except RunError as error:
             self.failure = error
         self._stop.set()
 
     async def _launch(self, name: str, *arguments: object) -> Child:
         return await self.enter_async_context(child(name, [*map(str, arguments)], self._hear))
+
+    async def _keep(
+        self, name: str, *arguments: object, greet: Callable[[Child], None] = lambda _: None
+    ) -> KeptAlive:
+        kept = KeptAlive(name, [*map(str, arguments)], self._hear, self._note, greet)
+        return await self.enter_async_context(kept)
+
+    def _remind(self, dashboard: Child) -> None:
+        """The plant keeps its wind and its faults, so a new dashboard must show them."""
+        for order in self._steered.values():
+            dashboard.tell(json.dumps(order))
 
     async def _operate(self) -> None:
         """A controller that dies does not end the run: what the plant does next is the point."""
@@ -91,8 +99,7 @@ class Processes(AsyncExitStack):
                 if self._began == inf:
                     raise
                 self.failure, self._controller, self._state = error, None, OFFLINE
-                lost = Event("link_down", "controller", {"description": str(error)})
-                self._hear_event(time.monotonic(), lost)
+                self._note(Event("link_down", "controller", {"description": str(error)}))
 
     async def _next_action(self) -> None:
         await self._do(await self._actions.get())
@@ -140,12 +147,17 @@ class Processes(AsyncExitStack):
     def _steer(self, order: dict[str, Any]) -> None:
         """From the dashboard's panel."""
         if order["action"] in ("wind", "fault"):
-            self._world[-1].tell(json.dumps(order))
+            self._plant.tell(json.dumps(order))
+            subject = order["fault"] if order["action"] == "fault" else "wind"
+            self._steered.setdefault(subject, {}).update(order)
         else:
             for action in ("kill", "launch") if order["action"] == "restart" else [order["action"]]:
                 self._actions.put_nowait(action)
         detail = {key: value for key, value in order.items() if key not in ("action", "event")}
-        self._hear_event(time.monotonic(), Event("bench", order["action"], detail))
+        self._note(Event("bench", order["action"], detail))
+
+    def _note(self, event: Event) -> None:
+        self._hear_event(time.monotonic(), event)
 
     def _hear_event(self, moment: float, event: Event) -> None:
         if event.kind == "state":

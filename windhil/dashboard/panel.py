@@ -56,7 +56,12 @@ class Panel:
         if request.action == "fault":
             if request.fault not in self._faults:
                 raise InputError("no such fault")
-            (self._active.add if request.on else self._active.discard)(request.fault)
             order |= {"on": request.on, "event": self._faults[request.fault]}
-        self._wind |= {key: order[key] for key in self._wind if key in order}
+        self.note(order)
         self._tell(order)
+
+    def note(self, order: dict[str, Any]) -> None:
+        """An order of this panel's, or of one that died before it."""
+        if order["action"] == "fault":
+            (self._active.add if order["on"] else self._active.discard)(order["fault"])
+        self._wind |= {key: order[key] for key in self._wind if key in order}

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import json
 import logging
 import socket
 from pathlib import Path
@@ -33,9 +34,9 @@ async def run_dashboard(
 ) -> None:
     check_free(host, port, "the dashboard", "give another --host or --port")
     fleet, requests, outlet = Fleet(History(history)), Requests(), Outlet(supervised=supervised)
-    if supervised:
-        requests.listen()
     bench = Panel(site, lambda order: outlet.report("bench", order)) if supervised else None
+    if bench:
+        requests.listen(lambda line: bench.note(json.loads(line)))
     app = web.Application(middlewares=[only_ours([host, *names])], client_max_size=LARGEST_REQUEST)
     app.add_routes(Server(fleet, site.mqtt, Sessions(port), bench).routes())
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)

@@ -1,21 +1,19 @@
 """The controller's end of its pipe to the gateway. The tick only drops things off here."""
 
-import asyncio
 import json
 import os
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from controller.events import Event
-from firmware_config.errors import InputError, RunError
 from firmware_config.setup import Setup
-from windhil.children import Child, child
+from windhil.children import Child
+from windhil.keepalive import KeptAlive
 from windhil.monitoring.orders import Answer, Order
 from windhil.nacelle.reports import utc_now
 
-RESTART_S = 2.0
 NICENESS = 5
 MOST_EVENTS = 1000
 
@@ -25,12 +23,12 @@ class Uplink:
         self, setup: Setup, tell: Callable[[Event], None], carry_out: Callable[[Order], Answer]
     ) -> None:
         self._setup, self._tell, self._carry_out = setup, tell, carry_out
-        self._gateway: Child | None = None
+        command = ["windhil.monitoring.gateway"]
+        self._gateway = KeptAlive("gateway", command, self._hear, tell, self._greet)
         self._status: dict[str, Any] = {}
         self._told: dict[str, Any] | None = None
         self._events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
         self._lives = 0
-        self._failure = ""
 
     def status(self, status: dict[str, Any]) -> None:
         self._status = status
@@ -51,29 +49,24 @@ class Uplink:
             {**event.detail, "time_utc": utc_now(), "kind": event.kind, "name": event.name}
         )
 
-    async def run(self) -> None:
-        channels = {device.name: device.channels for device in self._setup.devices}
-        while True:
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with self._gateway:
             try:
-                async with child("gateway", ["windhil.monitoring.gateway"], self._hear) as gateway:
-                    with suppress(OSError):
-                        os.setpriority(os.PRIO_PROCESS, gateway.process.pid, NICENESS)
-                    gateway.tell(json.dumps([self._setup.site.model_dump(), channels]))
-                    self._gateway, self._told = gateway, None
-                    try:
-                        await gateway.watch()
-                    finally:
-                        self._flush()
-                        self._gateway = None
-            except (RunError, InputError, OSError) as error:
-                if (failure := str(error)[-500:]) != self._failure:
-                    self._failure = failure
-                    self._tell(Event("link_down", "gateway", {"description": failure}))
-            await asyncio.sleep(RESTART_S)
+                yield
+            finally:
+                self._flush()
+
+    def _greet(self, gateway: Child) -> None:
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, gateway.process.pid, NICENESS)
+        channels = {device.name: device.channels for device in self._setup.devices}
+        gateway.tell(json.dumps([self._setup.site.model_dump(), channels]))
+        self._told = None
 
     def _send(self, kind: str, data: Any, *, must: bool = False) -> bool:
         """Nothing piles up behind a gateway that does not read."""
-        gateway = self._gateway
+        gateway = self._gateway.child
         if gateway is None or not (must or (gateway.ready.is_set() and gateway.is_reading)):
             return False
         gateway.tell(json.dumps([kind, data]))
@@ -86,16 +79,13 @@ class Uplink:
             self._events.popleft()
 
     def _hear(self, kind: str, data: Any) -> None:
-        if kind == "ready" and self._failure:
-            self._failure = ""
-            self._tell(Event("link_up", "gateway"))
-        elif kind == "link":
-            self._tell(
-                Event("link_up" if data[1] else "link_down", data[0], {"description": data[2]})
-            )
+        if kind == "link":
+            name, is_up, text = data
+            self._tell(Event("link_up" if is_up else "link_down", name, {"description": text}))
         elif kind == "order":
-            answer = self._carry_out(order := Order(*data[1]))
-            self._send("answer", [data[0], answer], must=True)
+            number, order = data[0], Order(*data[1])
+            answer = self._carry_out(order)
+            self._send("answer", [number, answer], must=True)
             self._log(order, answer)
         elif kind == "refused":
             self._log(Order(*data[0]), Answer(*data[1]))

@@ -1,6 +1,5 @@
 """What any site does on the wall clock: it keeps its links going, and reports."""
 
-import asyncio
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -37,16 +36,13 @@ class Station:
 
     async def run(self, requests: Requests) -> None:
         collect_briefly()
-        links = (link.run() for link in self._links)
-        uplink = asyncio.create_task(self.uplink.run())  # it outlasts the logger, to send its last
-        try:
-            await first_of(self.work(requests), *links)
-        finally:
-            if self.logger:
-                self.logger.close()
-                self._hear_logger(self.logger)
-            uplink.cancel()
-            await asyncio.wait([uplink])
+        async with self.uplink.running():  # it outlasts the logger, to send its last
+            try:
+                await first_of(self.work(requests), *(link.run() for link in self._links))
+            finally:
+                if self.logger:
+                    self.logger.close()
+                    self._hear_logger(self.logger)
 
     async def work(self, requests: Requests) -> None:
         while not requests.stop.is_set():
