@@ -37,9 +37,8 @@ def _expiry(command: Command) -> float:
 class Guard:
     def __init__(self, site: Site) -> None:
         self._turbine, self._rules = site.id, site.commands
-        path = Path(site.state_file).with_suffix(".commands.json")
-        self._path = path
-        self._ledger = Ledger(path, site.commands.longest_expiry_s, time.time())
+        self._path = Path(site.state_file).with_suffix(".commands.json")
+        self._ledger = Ledger(self._path, site.commands.longest_expiry_s, time.time())
 
     def authenticate(self, payload: bytes) -> tuple[Command, str]:
         """The command, and its sender's key. A key is read each time, so it can be revoked."""
@@ -85,7 +84,7 @@ class Guard:
         try:
             await asyncio.wait_for(asyncio.to_thread(ledger.save), 5)
         except (InputError, TimeoutError, RuntimeError) as error:
-            trouble = f"its id cannot be stored: {error or 'the disk does not answer'}"
+            trouble = f"its id cannot be stored: {str(error) or 'the disk does not answer'}"
         if await is_retained():
             raise RefusedError(*RETAINED)
         if expires > now + self._rules.longest_expiry_s:
