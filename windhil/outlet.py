@@ -18,10 +18,11 @@ class Outlet:
     """Writes from a thread of its own, so that a stuck terminal or pipe cannot hold up a tick.
 
     A supervised process, one that `hil` started, writes JSON lines; any other writes for people.
+    The thread first calls `prepare`.
     """
 
-    def __init__(self, *, supervised: bool) -> None:
-        self._supervised = supervised
+    def __init__(self, *, supervised: bool, prepare: Callable[[], None] = lambda: None) -> None:
+        self._supervised, self._prepare = supervised, prepare
         self._lines: queue.Queue[str | None] = queue.Queue(BACKLOG)
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
@@ -37,6 +38,7 @@ class Outlet:
         self._thread.join(timeout=2)
 
     def _write(self) -> None:
+        self._prepare()
         while (line := self._lines.get()) is not None:
             with suppress(OSError):  # the reader has gone; the turbine is still ours to run
                 os.write(sys.stdout.fileno(), line.encode(errors="replace") + b"\n")

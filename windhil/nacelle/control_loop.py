@@ -3,8 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from math import nan
+from math import inf, nan
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,21 @@ from controller.core import Controller
 from controller.events import Command
 from controller.gate import safe_demands
 from controller.latching import milestones_of
+from controller.supervisor import SELF_CHECK
 from drivers.grid.trip_records import TripRecords
 from firmware_config.setup import Setup
+from firmware_config.signals import Ambient
 from windhil.analysis.machine import facts_of
 from windhil.monitoring.orders import Answer, Order, carry_out
 from windhil.nacelle.latch_store import LatchStore
-from windhil.nacelle.reports import live_values, save_record, status_of, utc_now
+from windhil.nacelle.reports import save_record, utc_now
 from windhil.nacelle.station import Station
+from windhil.nacelle.status import live_values, status_of
+from windhil.nacelle.threads import helpers
 from windhil.outlet import Outlet, Requests
 
 PARTING_S = 0.3  # time for the last, safe demands to reach the drives
+AMBIENT_EVERY_S = 0.1  # the rules look once a second
 YEAR_2026_S = 1_767_225_600  # a clock that says less has never been set
 
 
@@ -33,7 +37,9 @@ class ControlLoop(Station):
         self._ahead_s, self._milestones = ahead_s, object()
         self._records = TripRecords(setup, Path(setup.site.grid.records), self._save_record)
         super().__init__(setup, outlet, self._records.block)
-        self.controller, self._store, self._disk = Controller(setup), store, ThreadPoolExecutor(1)
+        self.controller, self._store = Controller(setup), store
+        self._disk = helpers(setup.site.control.priority, 1)
+        self._ambient, self._ambient_due = Ambient(), -inf
         self.controller.restore_latches(store.found)
         self._machine, self._raised = facts_of(setup.turbine), dict[str, str]()
         if self.logger:
@@ -91,8 +97,7 @@ class ControlLoop(Station):
         controller, board = self.controller, self.board
         measurements = board.measurements(now)
         if self.setup.site.has_rules:
-            utc = wall + self._ahead_s if (wall := time.time()) >= YEAR_2026_S else nan
-            measurements = measurements._replace(ambient=board.ambient(now, utc))
+            measurements = measurements._replace(ambient=self._surroundings(now))
         board.tick(demands := controller.step(measurements))
         if self.logger:
             self.logger.tick(measurements, demands)
@@ -104,6 +109,14 @@ class ControlLoop(Station):
             for event in events:
                 self.tell(event)
         self.after_tick(now)
+
+    def _surroundings(self, now: float) -> Ambient:
+        """In the self-check they are read at each tick, as the rules begin with its last."""
+        if now >= self._ambient_due or self.controller.state is SELF_CHECK:
+            wall = time.time()
+            utc = wall + self._ahead_s if wall >= YEAR_2026_S else nan
+            self._ambient, self._ambient_due = self.board.ambient(now, utc), now + AMBIENT_EVERY_S
+        return self._ambient
 
     async def _stop_in_order(self, requests: Requests) -> None:
         """The generator brakes the rotor until it has nothing left to give."""

@@ -1,16 +1,16 @@
 """Keeps the latches on disk, from a thread, so that a restart forgets none."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from firmware_config.errors import InputError
 from firmware_config.files.writing import to_toml, write_file
 from firmware_config.latches import Latches
 from firmware_config.schema import load
+from windhil.nacelle.threads import helpers
 
 
 class LatchStore:
-    def __init__(self, path: Path, *, discard_damaged: bool) -> None:
+    def __init__(self, path: Path, *, discard_damaged: bool, priority: int = 0) -> None:
         self.fault = ""
         self._path = path
         self.found = Latches()
@@ -24,7 +24,7 @@ class LatchStore:
         if self.fault:
             raise InputError(f"{self.fault}; set state_file in the site file to a writable place")
         self._kept = self.found
-        self._writer = ThreadPoolExecutor(1)
+        self._writer = helpers(priority, 1)
 
     def keep(self, latches: Latches) -> None:
         if latches != self._kept or self.fault:

@@ -15,6 +15,7 @@ from windhil.nacelle.latch_store import LatchStore
 from windhil.nacelle.reloading import reload_on
 from windhil.nacelle.service import raise_priority
 from windhil.nacelle.station import Station
+from windhil.nacelle.threads import give_way_to_tick, run_below_tick
 from windhil.outlet import Outlet, Requests, first_of
 
 
@@ -25,25 +26,29 @@ async def run_site(
     if reason := setup.tuning_fault:
         raise InputError(reason)
     check_remote(setup.site)
+    site, priority = setup.site, setup.site.control.priority
     with ExitStack() as stack:
         stack.enter_context(claim(setup))
-        outlet, requests = Outlet(supervised=supervised), Requests(reloads=True)
+        outlet = Outlet(supervised=supervised, prepare=lambda: run_below_tick(priority))
         stack.callback(outlet.close)
-        site, station = setup.site, Station(setup, outlet) if setup.logs_only else None
-        hello = f"Measuring at {site.id}. Ctrl-C ends it."
-        if station is None:
-            store = LatchStore(Path(site.state_file), discard_damaged=reset)
+        requests = Requests(reloads=True)
+        if setup.logs_only:
+            station, hello = Station(setup, outlet), f"Measuring at {site.id}. Ctrl-C ends it."
+        else:
+            give_way_to_tick(priority)
+            store = LatchStore(Path(site.state_file), discard_damaged=reset, priority=priority)
             stack.callback(store.close)
-            station = loop = ControlLoop(setup, outlet, store, ahead_s * supervised)
-            for command in [Command.RESET] * reset + [Command.MANUAL] * manual:
-                loop.obey(command)
+            station = loop = ControlLoop(setup, outlet, store, ahead_s if supervised else 0.0)
+            if reset:
+                loop.obey(Command.RESET)
+            if manual:
+                loop.obey(Command.MANUAL)
+                read_jogs(asyncio.get_running_loop(), loop, requests)
             if supervised:
                 requests.listen(loop.obey)
-            if manual:
-                read_jogs(asyncio.get_running_loop(), loop, requests)
             hello = (
                 f"Controlling {site.id} ({setup.turbine.name}) at {site.control.rate_hz} Hz, "
-                f"{raise_priority(site.control.priority)}. Ctrl-C stops the turbine and ends."
+                f"{raise_priority(priority)}. Ctrl-C stops the turbine and ends."
             )
-        outlet.report("ready", text=hello + f"\n{HELP}" * manual)
+        outlet.report("ready", text=f"{hello}\n{HELP}" if manual else hello)
         await first_of(station.run(requests), reload_on(requests.reload, path, station))

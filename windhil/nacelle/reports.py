@@ -1,72 +1,16 @@
-"""The controller's state and events in the words and units that people see."""
+"""Times, events and tables in the words that people read."""
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
-from math import isnan
 from pathlib import Path
-from typing import Any
 
-from controller.core import Controller
 from controller.events import Event
-from controller.supervisor import State
 from firmware_config.errors import InputError
-from firmware_config.signals import SIGNALS, Signals
-from firmware_config.site import Site
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG, TURN, wrap
 
 
 def utc_now(moment: datetime | None = None) -> str:
     return (moment or datetime.now(UTC)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-def status_of(controller: Controller, site: Site, raised: dict[str, str]) -> dict[str, Any]:
-    """`raised` has the time of each alarm."""
-    standing, state = controller.alarms.memory.standing, controller.state
-    book = controller.rules
-    is_running = state in (State.RUN_UP, State.CONNECTING, State.GENERATING)
-    return {
-        "state": state.value,
-        "alarms": list(standing),
-        "alarm_details": [
-            {
-                "name": name,
-                "description": site.alarms[name].description[:500],
-                "reaction": site.alarms[name].reaction,
-                "needs_operator": alarm.needs_operator,
-                "acknowledged": alarm.acknowledged,
-                "cause_is_gone": name in controller.alarms.resettable,
-                "since_utc": raised.get(name),
-            }
-            for name, alarm in standing.items()
-        ],
-        "stop_cause": controller.supervisor.memory.stop_cause or None,
-        "waiting_for": None if is_running else controller.situation.waiting_for() or None,
-        "rules": [
-            {"name": name, "action": each.curb.action, "decides": book.decides(name)}
-            | {"description": f"{each.curb.in_words()}: {each.reason}", **each.curb.settings()}
-            for name, each in book.memory.in_force.items()
-        ],
-        "operator_stop": controller.situation.memory.operator_stop,
-        "power_limit_kw": controller.dispatch.memory.operator_cap_kw,
-        "reactive_setpoint_kvar": controller.reactive.memory.operator_kvar,
-        "commands": site.commands.enabled,
-    }
-
-
-def live_values(controller: Controller) -> dict[str, Any]:
-    return shown_values(controller.state.value, controller.measured, controller.weather.memory.mean)
-
-
-def shown_values(state: str, signals: Signals, mean_wind: float) -> dict[str, Any]:
-    """What is stale or invalid is None."""
-    values = {each.name: value / each.to_si for each, value in zip(SIGNALS, signals, strict=True)}
-    values["wind_dir_deg"] = (signals.nacelle + signals.vane) % TURN / DEG
-    values["yaw_error_deg"] = wrap(signals.vane) / DEG
-    values["pitch_deg"] = (signals.pitch1 + signals.pitch2 + signals.pitch3) / 3 / DEG
-    values["wind_mean_mps"] = mean_wind
-    numbers = {name: None if isnan(value) else round(value, 4) for name, value in values.items()}
-    return {"state": state, **numbers}
 
 
 def save_record(write: Callable[[], Path]) -> Event:
