@@ -1,77 +1,156 @@
-"""`windhil hil` beside an empty loop running at the same time, and its energy beside `sim`.
+"""`windhil hil` at 100 Hz with logger, relay, telemetry and dashboard on, beside an empty loop.
 
-The controller logs as it always does. A second bench, with no logger, runs at the same time.
+python benchmarks/deadlines.py [SECONDS]   deadlines, memory, and energy beside `sim`; 10 minutes
+python benchmarks/deadlines.py --short     the delay from sensor to demand, and the highest rate
 
-python benchmarks/deadlines.py [SECONDS]
+A rate holds if under 0.1% of its deadlines are missed, each drive is written and read in 99% of
+ticks, the plant keeps up with the clock, and no alarm is raised.
 """
 
+import argparse
 import asyncio
 import json
-import sys
-from contextlib import suppress
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import psutil
-import tomlkit
+from live_bench import Bench, Page, peak_megabytes, write_site
 
 import windhil
 from drivers.pacing import Pacer
 from drivers.ports import free_port
-from firmware_config.files.writing import write_file
-from firmware_config.schema import read_toml
-from firmware_config.setup import DEFAULT_SITE
+from windhil.nacelle.service import raise_priority
 
-RATE_HZ = 50
-
-
-async def empty_loop(pacer: Pacer) -> None:
-    while True:
-        await pacer.wait()
+RATE_HZ = 100
+HIGHER_RATES_HZ = (100, 200, 300, 400, 500)  # a site file allows no more
+RATE_S, DELAYS_S = 15.0, 30.0
+MOST_MISSED, LEAST_SERVED, LEAST_PACE = 0.001, 0.99, 0.99
+DRIVES, FRAMES_A_TICK = ("converter", "pitch1", "pitch2", "pitch3"), 2
+LAST_LOOK_S = 2.0  # before the end, while every process still lives
 
 
-def peak_megabytes(process: psutil.Process) -> float:
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+class Trial(NamedTuple):
+    hil: dict[str, Any]  # its summary
+    empty: dict[str, float]  # the empty loop's figures
+    served: float  # the share of ticks in which the worst served drive was written and read
+    alarms: list[str]
+    cpu_ms: dict[str, float]  # of each process, a tick
+    run_mb: float
+    page_answers: int
+
+    @property
+    def holds(self) -> bool:
+        keeps_up = self.served >= LEAST_SERVED and self.hil["sim_seconds_per_second"] >= LEAST_PACE
+        return missed_share(self.hil) < MOST_MISSED and keeps_up and not self.alarms
 
 
-async def start_bench(folder: Path, seconds: float, *, logs: bool) -> asyncio.subprocess.Process:
-    site = read_toml(DEFAULT_SITE)
-    for each in (*site["buses"].values(), site["mqtt"], site["scada"]):
-        each |= {"port": free_port()} if "port" in each else {}
-    site["log"]["enabled"] = logs
-    await asyncio.to_thread(write_file, folder / "site.toml", tomlkit.dumps(site))
-    command = [sys.executable, "-m", "windhil", "hil", folder, "--duration", str(seconds), "--json"]
-    command += ["--dashboard", "0"]
-    pipes = {"stdout": asyncio.subprocess.PIPE, "stderr": asyncio.subprocess.DEVNULL}
-    return await asyncio.create_subprocess_exec(*command, **pipes)
+def missed_share(figures: dict[str, Any]) -> float:
+    return figures["missed_deadlines"] / (figures["ticks"] + figures["missed_deadlines"])
 
 
-async def main(folder: Path, seconds: float) -> None:
-    bench = await start_bench(folder / "on", seconds, logs=True)
-    other = await start_bench(folder / "off", seconds, logs=False)
-    output, pacer, memory = asyncio.create_task(bench.communicate()), Pacer(1 / RATE_HZ), 0.0
-    empty = asyncio.create_task(empty_loop(pacer))
-    while not output.done():
-        with suppress(psutil.Error, OSError, IndexError):
-            for part in await asyncio.to_thread(psutil.Process(bench.pid).children):
-                memory = peak_megabytes(part) if "run" in part.cmdline() else memory
-        await asyncio.wait([output], timeout=2)
-    empty.cancel()
-    real = json.loads(output.result()[0])
-    runs = {"hil": real, "hil, no logger": json.loads((await other.communicate())[0])}
-    for name, figures in (runs | {"empty loop": pacer.figures()}).items():
-        missed, ticks = figures["missed_deadlines"], figures["ticks"]
-        print(
-            f"{name}: {missed} of {ticks} deadlines missed ({missed / ticks:.3%}), "
-            f"99% of ticks within {figures['lateness_p99_ms']} ms"
-        )
-    print(f"run: peak memory {memory:.0f} MB")
-    simulated = windhil.simulate(duration_s=seconds)["energy_kwh"]
-    print(f"energy: hil {real['energy_kwh']} kWh, sim {simulated} kWh")
-    print(f"hil over sim: {real['energy_kwh'] / simulated:.5f}" if simulated else "")
+def in_words(figures: dict[str, Any]) -> str:
+    missed = figures["missed_deadlines"]
+    return (
+        f"{missed} of {figures['ticks'] + missed} deadlines missed ({missed_share(figures):.3%}), "
+        f"99% of ticks within {figures['lateness_p99_ms']} ms"
+    )
+
+
+def empty_loop(rate_hz: int, priority: int, seconds: float) -> dict[str, float]:
+    """In a process of its own, at the controller's priority."""
+    pacer, end = Pacer(1 / rate_hz), time.monotonic() + seconds
+
+    async def tick() -> None:
+        while await pacer.wait() < end:
+            pass
+
+    raise_priority(priority)
+    asyncio.run(tick())
+    return pacer.figures()
+
+
+def cpu_seconds(parts: dict[str, psutil.Process]) -> dict[str, float]:
+    return {name: sum(process.cpu_times()[:2]) for name, process in parts.items()}
+
+
+def trial(folder: Path, rate_hz: int, seconds: float) -> Trial:
+    site = write_site(folder, control={"rate_hz": rate_hz}, bench={"start": "running"})
+    port, out = free_port(), folder / "out"
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        pool.submit(missed_share, {"ticks": 1, "missed_deadlines": 0}).result()  # it has loaded
+        with Bench(folder, seconds, "--dashboard", port, "--out", out) as bench:
+            bench.wait_for_clock()
+            began = time.monotonic()
+            empty = pool.submit(empty_loop, rate_hz, site["control"]["priority"], seconds)
+            with Page(port, site["id"]).open() as page:
+                while not page.live and bench.is_running:
+                    time.sleep(0.1)
+                parts = bench.parts()
+                first, cpu_before, since = page.live, cpu_seconds(parts), time.monotonic()
+                time.sleep(max(began + seconds - LAST_LOOK_S - since, 1.0))
+                last, cpu, span = page.live, cpu_seconds(parts), time.monotonic() - since
+                run_mb, summary = peak_megabytes(parts["run"]), bench.summary()
+    frames = min(last["links"][name]["frames"] - first["links"][name]["frames"] for name in DRIVES)
+    events = map(json.loads, (out / "events.jsonl").read_text().splitlines())
+    return Trial(
+        summary,
+        empty.result(),
+        frames / FRAMES_A_TICK / max(last["ticks"] - first["ticks"], 1),
+        [event["name"] for event in events if event["kind"] == "alarm"],
+        {name: 1000 * (cpu[name] - cpu_before[name]) / (span * rate_hz) for name in cpu},
+        run_mb,
+        page.answers,
+    )
+
+
+def report(rate_hz: int, it: Trial) -> None:
+    print(f"hil at {rate_hz} Hz: {in_words(it.hil)}; it {'holds' if it.holds else 'does not hold'}")
+    print(f"  empty loop: {in_words(it.empty)}")
+    print(
+        f"  drives served in {it.served:.1%} of ticks; the plant at "
+        f"{it.hil['sim_seconds_per_second']} of real time; {it.page_answers} pages answered; "
+        f"alarms: {', '.join(it.alarms) or 'none'}"
+    )
+    print("  CPU a tick, ms:", ", ".join(f"{name} {ms:.2f}" for name, ms in it.cpu_ms.items()))
+
+
+def long_run(seconds: float) -> None:
+    with TemporaryDirectory() as name:
+        report(RATE_HZ, it := trial(Path(name), RATE_HZ, seconds))
+        simulated = windhil.simulate(Path(name, "site.toml"), duration_s=seconds)["energy_kwh"]
+    real = it.hil["energy_kwh"]
+    print(f"run: peak memory {it.run_mb:.0f} MB")
+    print(f"energy: hil {real} kWh, sim {simulated} kWh; hil over sim {real / simulated:.5f}")
+
+
+def short_runs() -> None:
+    from reaction import delays  # it loads the plant, which the empty loop's process need not
+
+    with TemporaryDirectory() as name:
+        found = [1000 * each for each in asyncio.run(delays(Path(name), RATE_HZ, DELAYS_S))]
+    print(
+        f"sensor to demand at {RATE_HZ} Hz, {len(found)} times: median {median(found):.1f} ms, "
+        f"best {min(found):.1f} ms, worst {max(found):.1f} ms"
+    )
+    held = []
+    for rate_hz in HIGHER_RATES_HZ:
+        with TemporaryDirectory() as name:
+            report(rate_hz, it := trial(Path(name), rate_hz, RATE_S))
+        held += [rate_hz] if it.holds else []
+    print(f"highest rate that holds for {RATE_S:g} s:", f"{max(held)} Hz" if held else "none")
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as name:
-        asyncio.run(main(Path(name), float(sys.argv[1]) if sys.argv[1:] else 300.0))
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("seconds", type=float, nargs="?", default=600.0)
+    parser.add_argument("--short", action="store_true")
+    given = parser.parse_args()
+    if given.short:
+        short_runs()
+    else:
+        long_run(given.seconds)

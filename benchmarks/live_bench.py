@@ -1,0 +1,135 @@
+"""What the benchmarks of real time share: a site on free ports, `hil`, its parts, and a viewer."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from http.client import HTTPException
+from itertools import count
+from pathlib import Path
+from typing import Any
+from urllib.request import ProxyHandler, build_opener
+
+import psutil
+import tomlkit
+
+from drivers.ports import free_port
+from firmware_config.schema import read_toml
+from firmware_config.setup import DEFAULT_SITE
+
+WINDHIL = [sys.executable, "-P", "-m", "windhil"]
+PAGE_PERIOD_S, HISTORY_EVERY = 0.4, 4  # as the dashboard's page asks
+_WORDS = {
+    "run": "run",
+    "plant": "plant",
+    "dashboard": "dashboard",
+    "windhil.monitoring.gateway": "gateway",
+    "windhil.bench.broker": "broker",
+}
+
+
+def write_site(folder: Path, **tables: dict[str, Any]) -> dict[str, Any]:
+    """The default site as `folder/site.toml`, on free ports, and with these keys changed."""
+    site = read_toml(DEFAULT_SITE)
+    for each in (*site["buses"].values(), site["mqtt"], site["scada"]):
+        if "port" in each:
+            each["port"] = free_port()
+    for name, keys in tables.items():
+        site[name] |= keys
+    (folder / "site.toml").write_text(tomlkit.dumps(site))
+    return site
+
+
+def peak_megabytes(process: psutil.Process) -> float:
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+class Bench:
+    """`windhil hil` on the site in a folder, where it also leaves what it says."""
+
+    def __init__(
+        self, folder: Path, seconds: float, *options: object, env: dict[str, str] | None = None
+    ) -> None:
+        self._summary, self._said = folder / "hil.json", folder / "hil.txt"
+        command = [*WINDHIL, "hil", folder, "--duration", seconds, "--json", *options]
+        with self._summary.open("w") as summary, self._said.open("w") as said:
+            self._process = psutil.Popen(
+                [*map(str, command)], stdin=subprocess.DEVNULL, stdout=summary, stderr=said, env=env
+            )
+
+    def __enter__(self) -> "Bench":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.is_running:
+            self._process.terminate()
+        self._process.wait()
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
+    def wait_for_clock(self) -> None:
+        """Until the controller has passed its self-check."""
+        while "state: " not in self._said.read_text():
+            if not self.is_running:
+                sys.exit(f"hil ended early:\n{self._said.read_text()}")
+            time.sleep(0.1)
+
+    def parts(self) -> dict[str, psutil.Process]:
+        """Those that live now, by name."""
+        found = {"hil": self._process}
+        with suppress(psutil.Error):
+            for process in self._process.children(recursive=True):
+                with suppress(psutil.Error):
+                    found |= {_WORDS[w]: process for w in process.cmdline() if w in _WORDS}
+        return found
+
+    def summary(self) -> dict[str, Any]:
+        """Waits for the end."""
+        if status := self._process.wait():
+            sys.exit(f"hil ended with status {status}:\n{self._said.read_text()[-3000:]}")
+        return json.loads(self._summary.read_text())
+
+
+class Page:
+    """Asks the dashboard what a turbine's open page asks, as often."""
+
+    def __init__(self, port: int, turbine: str) -> None:
+        self.answers, self.live_at = 0, 0.0
+        self.live: dict[str, Any] = {}  # the newest values that were shown as live
+        self._address, self._turbine, self._since = f"http://127.0.0.1:{port}/api", turbine, 0.0
+        self._opener = build_opener(ProxyHandler({}))
+
+    @contextmanager
+    def open(self) -> Iterator["Page"]:
+        closed = threading.Event()
+        viewer = threading.Thread(target=self._refresh, args=[closed])
+        viewer.start()
+        try:
+            yield self
+        finally:
+            closed.set()
+            viewer.join()
+
+    def _refresh(self, closed: threading.Event) -> None:
+        for number in count():
+            if closed.wait(PAGE_PERIOD_S):
+                return
+            with suppress(OSError, HTTPException):
+                view = self._ask("turbine")
+                self.answers += 1
+                self._since = view["trace"][-1][0] if view["trace"] else self._since
+                if view["summary"]["health"] == "live":
+                    self.live, self.live_at = view["live"], time.monotonic()
+                if number % HISTORY_EVERY == 0:
+                    self._ask("history")
+
+    def _ask(self, what: str) -> dict[str, Any]:
+        address = f"{self._address}/{what}?id={self._turbine}&since={self._since}"
+        with self._opener.open(address, timeout=3) as answer:
+            return json.load(answer)
