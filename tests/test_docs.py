@@ -1,4 +1,4 @@
-"""The manual says what the code does."""
+"""The manual says what the code does. test_docs_tasks.py follows its tasks."""
 
 import re
 import shlex
@@ -8,96 +8,179 @@ from pathlib import Path
 
 import pytest
 
-from controller.supervisor import TRANSITIONS
+from docs.generate import PARTS, PLACE, every_command, refreshed
+from firmware_config.alarms import Alarm
+from firmware_config.device import Point, Profile
 from firmware_config.events import KINDS
 from firmware_config.hardware import real_hardware
-from firmware_config.schema import DATA
+from firmware_config.rules.permits import Dwelling, Ice, Noise, Shadow
 from firmware_config.setup import load_setup
+from firmware_config.wiring import Bus, DeviceEntry
 from hil.plant.machine import Detail
 from hil.validation.record import DERIVED
+from hil.validation.scenario import Scenario
 from tests.support import cli
 from tests.waves import code_named
-from windhil.monitoring import scada_map
+from windhil.monitoring.scada_map import HOLDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+COMMANDS = dict(every_command())
+FENCED = re.compile(r"```(\w*)\n(.*?)```", re.DOTALL)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return [text for kind, text in FENCED.findall((DOCS / page).read_text()) if kind == language]
 
 
-def test_the_state_diagram_is_the_supervisors_table():
-    arrows = [f"{s} --> {row.target}: {row.condition}" for row in TRANSITIONS for s in row.sources]
-    assert blocks("docs/controller.md", "mermaid")[0].splitlines()[1:] == arrows
+def links(page):
+    for target in re.findall(r'(?:\]\(|src=")([^)"]+)', FENCED.sub("", page.read_text())):
+        path, _, anchor = target.partition("#")
+        yield (page.parent / path).resolve() if path else page, anchor
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", FENCED.sub("", page.read_text()))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@every_page
+def test_what_comes_from_the_code_is_fresh(page):
+    text = page.read_text()
+    assert text == refreshed(text), "run: python -m docs.generate"
+
+
+def test_every_generated_part_has_one_place():
+    places = [place[2] for page in PAGES for place in PLACE.finditer(page.read_text())]
+    assert sorted(places) == sorted(PARTS)
+
+
+@every_page
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for path, anchor in links(page):
+        assert path.exists()
+        assert not anchor or anchor in anchors(path), path
 
 
-def test_the_readmes_commands_work(tmp_path):
-    for line in blocks("README.md", "sh")[1].splitlines():
-        result = cli(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
-        assert result.returncode == 0, result.stderr
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) - {path for path, _ in links(PAGES[0])} == set()
+
+
+def test_the_pages_that_the_source_names_exist():
+    folders = (
+        "benchmarks",
+        "controller",
+        "drivers",
+        "examples",
+        "firmware_config",
+        "hil",
+        "windhil",
+    )
+    files = (f for name in folders for f in (ROOT / name).rglob("*") if f.suffix != ".pyc")
+    texts = (file.read_text(errors="ignore") for file in files if file.is_file())
+    named = {name for text in texts for name in re.findall(r"\bdocs/[\w/-]+\.md", text)}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_source_files_that_the_pages_name_exist():
+    form = r"`((?:benchmarks|controller|drivers|firmware_config|hil|tests|windhil)/[\w/]+\.\w+)`"
+    named = {name for page in PAGES for name in re.findall(form, page.read_text())}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def split_command(line):
+    """The command that a line names, and its arguments."""
+    words = shlex.split(line.partition(" | ")[0], comments=True)
+    length = 2 if " ".join(words[:2]) in COMMANDS else 1
+    return " ".join(words[:length]), words[length:]
+
+
+def shown_commands(page):
+    for _, block in FENCED.findall(page.read_text()):
+        yield from re.findall(r"(?m)^(?:\S*/)?windhil (.*)", block.replace("\\\n", ""))
+
+
+@every_page
+def test_the_parser_takes_each_command_in_a_block(page):
+    for name, arguments in map(split_command, shown_commands(page)):
+        COMMANDS[name].make_context(name, arguments)
+
+
+@every_page
+def test_commands_and_options_in_the_text_exist(page):
+    """These leave out arguments, or have placeholders, so only their names can be checked."""
+    text = FENCED.sub("", page.read_text())
+    for line in re.findall(r"`windhil\s([a-z][^`]*)`", text):
+        name, arguments = split_command(line)
+        if not arguments and any(each.startswith(f"{name} ") for each in COMMANDS):
+            continue
+        known = {flag for each in COMMANDS[name].params for flag in each.opts}
+        assert set(re.findall(r"--[\w-]+", line)) <= known, line
 
 
 def test_the_example_of_a_grid_code_loads(tmp_path):
-    (tmp_path / "ours.toml").write_text(blocks("docs/grid.md", "toml")[0])
+    (tmp_path / "ours.toml").write_text(blocks("grid.md", "toml")[0])
     assert code_named(tmp_path / "ours.toml").stages["OV1"].level == 1.12
 
 
 def test_the_site_examples_load_and_differ_from_the_default(tmp_path):
-    pages = ("site-file", "grid-support", "rigs", "plant", "control-laws", "rules", "permits")
-    for example in (block for page in pages for block in blocks(f"docs/{page}.md", "toml")):
+    pages = ("reference/files", "rigs", "plant", "control-laws", "rules", "permits")
+    examples = [block for page in pages for block in blocks(f"{page}.md", "toml")]
+    for example in (*examples, *blocks("grid.md", "toml")[1:]):
         (tmp_path / "site.toml").write_text(example)
         real_hardware(load_setup(tmp_path))
         assert load_setup(tmp_path).fingerprint() != load_setup().fingerprint()
 
 
-def test_the_examples_of_monitoring_load(tmp_path):
-    for page, table in (("mqtt", "mqtt"), ("remote-commands", "commands"), ("scada", "scada")):
-        (tmp_path / "site.toml").write_text(blocks(f"docs/{page}.md", "toml")[0])
-        assert getattr(load_setup(tmp_path).site, table) != getattr(load_setup().site, table)
+@pytest.mark.parametrize(
+    ("page", "table"),
+    [("monitoring", "mqtt"), ("remote-commands", "commands"), ("reference/registers", "scada")],
+)
+def test_the_examples_of_monitoring_load(tmp_path, page, table):
+    (tmp_path / "site.toml").write_text(blocks(f"{page}.md", "toml")[0])
+    assert getattr(load_setup(tmp_path).site, table) != getattr(load_setup().site, table)
 
 
-def test_the_scada_map_is_the_documented_one():
-    told = re.findall(r"(\d+)\s`(\w+)`", (ROOT / "docs/scada.md").read_text())
-    lists = [(scada_map.STATES, 0, 1), (scada_map.REACTIONS, 0, 1), (scada_map.HOLDS, 200, 1)]
-    lists += [
-        (scada_map.ALARMS, 0, 1),
-        (scada_map.VALUES, 100, 2),
-        (scada_map.COMMANDS.values(), 1, 1),
-    ]
-    assert told == [
-        (str(first + step * n), name)
-        for names, first, step in lists
-        for n, name in enumerate(names)
-    ]
+@pytest.mark.slow
+def test_the_example_of_a_sweep_passes(tmp_path):
+    (tmp_path / "sweep.toml").write_text(blocks("scenarios.md", "toml")[0])
+    assert "7 pass." in cli("validate", "sweep.toml", cwd=tmp_path).stdout
 
 
-def test_the_scenario_examples_pass(tmp_path):
-    for number, example in enumerate(blocks("docs/scenarios.md", "toml")):
-        (tmp_path / f"{number}.toml").write_text(example)
-    assert "11 pass." in cli("validate", ".", cwd=tmp_path).stdout
+def test_the_example_of_the_api_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("reference/python.md", "python")[0], names := {})
+    assert names["records"]["energy_kwh"].sum() == pytest.approx(
+        names["summary"]["energy_kwh"], rel=0.02
+    )
 
 
 def test_the_pytest_example_passes(tmp_path):
-    (tmp_path / "test_mine.py").write_text(blocks("docs/validation.md", "python")[0])
+    (tmp_path / "test_mine.py").write_text(blocks("reference/python.md", "python")[1])
     printed = subprocess.check_output(
         [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, text=True
     )
     assert "2 passed" in printed
 
 
-def test_every_shipped_device_says_what_it_rests_on():
-    text = (ROOT / "docs/devices.md").read_text()
-    names = {path.stem for path in (DATA / "devices").iterdir()} - {"waveforms"}
-    assert [name for name in names if f"`{name}`" not in text] == []
+def keys_of(*models):
+    return [name for model in models for name in model.model_fields]
 
 
-def test_every_kind_of_event_and_every_signal_is_documented():
-    text = (ROOT / "docs/scenarios.md").read_text()
-    assert [name for name in (*KINDS, *Detail._fields, *DERIVED) if f"`{name}`" not in text] == []
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("scenarios", [*KINDS, *Detail._fields, *DERIVED, *keys_of(Scenario)]),
+        ("reference/alarms", [*HOLDS, *keys_of(Alarm)]),
+        ("profiles", keys_of(Profile, Point)),
+        ("wires", keys_of(Bus, DeviceEntry)),
+        ("permits", keys_of(Dwelling, Noise, Shadow, Ice)),
+    ],
+)
+def test_the_tables_written_by_hand_leave_nothing_out(page, names):
+    text = (DOCS / f"{page}.md").read_text()
+    assert [name for name in names if not re.search(rf"`{name}[` ]", text)] == []

@@ -1,0 +1,155 @@
+"""Follows the manual's tasks and recipes, block by block, as a reader would.
+
+    an `sh` block           each line is run, and must succeed
+    # leave it running      after a command: it goes on, as in another terminal
+    a `text` block          what those commands print; numbers may differ, and ... is anything
+    a `toml` block          begins "# Save as FILE", or "# In FILE" to change some of its keys
+    <!-- Ctrl-C -->         ends all that was left running, the newest first
+    <!-- slow -->           the next commands run only under `-m slow`
+    <!-- not run: WHY -->   the next commands are left out
+
+Only two things differ from the page, so that it can run beside other tests on a busy machine:
+ports are swapped for free ones, and sites get patient time-outs.
+"""
+
+import re
+import shlex
+import signal
+import subprocess
+import tomllib
+from collections import defaultdict
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import tomlkit
+
+from drivers.ports import free_port
+from firmware_config.schema import overlay
+from tests.support import PATIENCE_S, WINDHIL, wait_for
+
+DOCS = Path(__file__).parents[1] / "docs"
+STEP = re.compile(r"<!-- (.*?) -->|```(\w+)\n((?s:.*?))```")
+USUAL_PORTS = re.compile(r"\b(1883|5502|502\d|8080)\b")
+SLOW_TOO = pytest.mark.parametrize("slow", [False, pytest.param(True, marks=pytest.mark.slow)])
+
+
+def pattern_of(shown):
+    pieces = (re.escape(piece.strip()) for piece in re.split(r"\.\.\.|\n", shown))
+    # A port, a time or a count of cases may differ, but none may be missing.
+    return re.sub(r"\d+(\\\.\d+)?", r"[\\d.]+", ".*?".join(filter(None, pieces)))
+
+
+class Reader(ExitStack):
+    def __init__(self, folder, program):
+        super().__init__()
+        self.folder, self._program = folder / "work", program
+        self.folder.mkdir()
+        self._screen, self._ports = folder / "screen", defaultdict(free_port)
+        self._running, self._blocks = [], 0
+
+    def follow(self, page, slow):
+        mark, skipping = "", False
+        for new_mark, language, text in STEP.findall((DOCS / page).read_text()):
+            if new_mark == "Ctrl-C":
+                self.interrupt()
+            elif language == "toml":
+                self.write(text)
+            elif language == "sh":
+                skipping = mark.startswith("not run: ") or (mark == "slow" and not slow)
+                if not skipping:
+                    self.type(text)
+            elif language == "text" and not skipping:
+                self.see(text)
+            mark = new_mark
+        assert self._running == []
+
+    def write(self, text):
+        how, name = re.match(r"# (Save as|In) (\S+)", text).groups()
+        path = self.folder / name
+        if how == "In":
+            text = tomlkit.dumps(overlay(tomllib.loads(path.read_text()), tomllib.loads(text)))
+        path.write_text(text)
+        self._adapt_sites()
+
+    def type(self, lines):
+        self._blocks += 1
+        self._screen = self._screen.with_name(f"screen{self._blocks}")
+        for line in self._on_free_ports(lines).splitlines():
+            name, *arguments = shlex.split(line, comments=True)
+            command = [*(WINDHIL if name == "windhil" else [self._program(name)]), *arguments]
+            with self._screen.open("a") as screen:
+                process = subprocess.Popen(
+                    command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=screen, stderr=screen
+                )
+            self.enter_context(process)
+            self.callback(process.kill)
+            if line.endswith("# leave it running"):
+                self._running.append(process)
+            else:
+                assert process.wait(5 * PATIENCE_S) == 0, f"{line}\n{self._screen.read_text()}"
+                self._adapt_sites()
+
+    def see(self, shown):
+        def is_there():
+            return re.search(pattern_of(shown), self._screen.read_text(), re.DOTALL)
+
+        if self._running:
+            wait_for(lambda: is_there() or any(each.poll() is not None for each in self._running))
+        assert is_there(), f"{shown}\nis not in:\n{self._screen.read_text()}"
+
+    def interrupt(self):
+        while self._running:
+            process = self._running.pop()
+            assert process.poll() is None, process.args
+            process.send_signal(signal.SIGINT)
+            assert process.wait(PATIENCE_S) == 0, process.args
+
+    def _on_free_ports(self, text):
+        return USUAL_PORTS.sub(lambda port: str(self._ports[port[0]]), text)
+
+    def _adapt_sites(self):
+        for path in self.folder.glob("**/site.toml"):
+            site = tomllib.loads(self._on_free_ports(path.read_text()))
+            site = overlay({"mqtt": {"port": self._ports["1883"]}}, site)
+            site = overlay({"scada": {"port": self._ports["5502"]}}, site)
+            for bus in site["buses"].values():
+                bus["timeout_s"] = 5
+            for device in site["devices"].values():
+                device["stale_after_s"] = 20
+            path.write_text(tomlkit.dumps(site))
+
+
+@pytest.fixture
+def reader(tmp_path, program):
+    with Reader(tmp_path, program) as reader:
+        yield reader
+
+
+def test_watching_a_turbine(reader):
+    reader.follow("tasks/bench.md", slow=True)
+    assert (reader.folder / "outage/run.png").exists()
+
+
+@SLOW_TOO
+def test_importing_tuning_and_validating(reader, rosco, slow):
+    (reader.folder / "rosco-files").symlink_to(rosco.parents[2])
+    reader.follow("tasks/turbine.md", slow)
+    pictures = ("nrel5mw-curves.png", "nrel5mw-campbell.png", "margins/nrel5mw-margins.png")
+    assert [(reader.folder / name).exists() for name in pictures] == [slow] * 3
+
+
+def test_logging_an_anemometer(reader):
+    reader.follow("tasks/anemometer.md", slow=True)
+    assert "sonic.wind_mps" in (reader.folder / "report/report.html").read_text()
+
+
+def test_deploying_and_monitoring(reader):
+    reader.follow("tasks/service.md", slow=True)
+    assert "operator_stop = false" in (reader.folder / "wt01/wt01.state.toml").read_text()
+
+
+@pytest.mark.slow
+def test_the_recipes(reader):
+    reader.follow("extending.md", slow=True)
+    assert len(list(reader.folder.glob("*-report/junit.xml"))) == 3
