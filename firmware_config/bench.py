@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from firmware_config.events import BenchEvent
-from firmware_config.schema import NotNegative, Positive, Table
+from firmware_config.schema import NotNegative, Positive, Table, both_or_neither
 from firmware_config.wiring import Bus
 
 LONGEST_RUN_S = 366 * 86_400
 STRONGEST_WIND_MPS = 100
+LIBRARY_KEYS = ("controller", "controller_input")
+BENCH_FILES = ("wind", *LIBRARY_KEYS)  # the keys that may name a file
 
 Model = Literal["reduced", "full"]
 Start = Literal["parked", "running"]
@@ -30,8 +32,7 @@ class BenchGrid(Table):
 
     @model_validator(mode="after")
     def _whole_impedance(self) -> Self:
-        if (self.resistance_ohm is None) != (self.reactance_ohm is None):
-            raise ValueError("give both resistance_ohm and reactance_ohm, or neither")
+        both_or_neither(self, "resistance_ohm", "reactance_ohm")
         return self
 
 

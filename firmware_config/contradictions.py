@@ -32,9 +32,8 @@ def _of_the_grid(setup: "Setup") -> Iterator[str]:
     yield from _with_stages(setup)
     yield from _with_generator(setup)
     support, turbine = setup.site.grid.support, setup.turbine
-    if abs(support.reactive_kvar) > (
-        kva := turbine.generator.max_current_pu * turbine.rating.power_kw
-    ):
+    kva = turbine.generator.max_current_pu * turbine.rating.power_kw
+    if abs(support.reactive_kvar) > kva:
         yield f"support.reactive_kvar is beyond the converter's {kva:g} kVA; lower it"
     if support.voltage_pu <= support.dip_below_pu:
         yield "support.voltage_pu would count as a dip; raise it, or lower dip_below_pu"
@@ -42,8 +41,7 @@ def _of_the_grid(setup: "Setup") -> Iterator[str]:
 
 def _with_generator(setup: "Setup") -> Iterator[str]:
     support, generator = setup.site.grid.support, setup.turbine.generator
-    asks = support.reactive == "voltage" or support.reactive_kvar or support.reactive_share
-    if asks and generator.is_direct:
+    if support.sets_reactive_power and generator.is_direct:
         yield f"support.reactive: a {generator.kind} generator cannot set its reactive power"
     if generator.low_speed and "low_speed" not in setup.wired:
         yield "the generator has two speeds, and no device takes low_speed; add one"
@@ -52,8 +50,7 @@ def _with_generator(setup: "Setup") -> Iterator[str]:
 def _with_devices(setup: "Setup") -> Iterator[str]:
     support, wired = setup.site.grid.support, setup.wired
     regulates = support.reactive == "voltage"
-    asks = regulates or support.reactive_kvar or support.reactive_share
-    if asks and "reactive_current_a" not in wired:
+    if support.sets_reactive_power and "reactive_current_a" not in wired:
         yield "support.reactive: no device takes reactive_current_a; add one"
     if setup.grid_code.over_frequency and "grid_hz" not in wired:
         yield "over_frequency needs grid_hz; add a meter, or set over_frequency.enabled = false"

@@ -139,7 +139,7 @@ class BenchEvent(Table):
         kind = KINDS[self.kind]
         if self.end_s is not None and self.end_s <= self.start_s:
             raise ValueError("end_s must come after start_s")
-        known = [*SIGNAL_INDEX] * (self.kind != "weather") + [*SURROUNDINGS]
+        known = [*SURROUNDINGS] if self.kind == "weather" else [*SIGNAL_INDEX, *SURROUNDINGS]
         if self.signal is not None and self.signal not in known:
             raise ValueError(f"no signal '{self.signal}'; {suggest(self.signal, known)}")
         if self.signal in SURROUNDINGS and self.kind not in OF_SURROUNDINGS:

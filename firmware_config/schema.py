@@ -2,7 +2,6 @@
 
 import os
 import tomllib
-from copy import deepcopy
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
@@ -44,10 +43,15 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
+def both_or_neither(table: Table, one: str, other: str) -> None:
+    if (getattr(table, one) is None) != (getattr(table, other) is None):
+        raise ValueError(f"give both {one} and {other}, or neither")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables, once its format version is known to be one that this release reads."""
     try:
-        data = deepcopy(_parse(read_text(path, LIMIT_MB)))
+        data: dict[str, Any] = _copied(_parse(read_text(path, LIMIT_MB)))
     except RecursionError:
         raise InputError(f"{path}: arrays or tables are nested hundreds deep") from None
     except InputError:
@@ -66,6 +70,13 @@ def read_toml(path: Path) -> dict[str, Any]:
 @lru_cache(maxsize=32)
 def _parse(text: str) -> dict[str, Any]:
     return tomllib.loads(text)
+
+
+def _copied(value: Any) -> Any:
+    """Only TOML's tables and arrays can be changed. `deepcopy` is slow for a campaign's loads."""
+    if isinstance(value, dict):
+        return {key: _copied(each) for key, each in value.items()}
+    return [_copied(each) for each in value] if isinstance(value, list) else value
 
 
 def validate(model: type[T], data: dict[str, Any], source: object) -> T:

@@ -1,15 +1,16 @@
 """A site with every file that it names loaded and checked against the others."""
 
-import hashlib
-import json
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from firmware_config.bench import BENCH_FILES
+from firmware_config.bench import LIBRARY_KEYS as LIBRARY_KEYS
 from firmware_config.contradictions import contradictions
 from firmware_config.errors import InputError
 from firmware_config.files.text import open_bytes
+from firmware_config.fingerprint import fingerprint
 from firmware_config.grid.code import Base, GridCode, amend, load_code, locate_code
 from firmware_config.remote import FILES
 from firmware_config.rules.checks import lacking_sensors
@@ -23,8 +24,6 @@ from firmware_config.wiring_checks import wiring_faults
 
 DEFAULT_SITE = DATA / "sites" / "default.toml"
 NO_TURBINE = "none"
-LIBRARY_KEYS = ("controller", "controller_input")
-BENCH_FILES = ("wind", *LIBRARY_KEYS)
 OVERCURRENT_MARGIN_PU = 0.1  # over the most that the generator gives
 
 
@@ -107,58 +106,22 @@ class Setup:
 
     def fingerprint(self) -> str:
         """A hash of all that shapes a run; addresses and the places of files do not count."""
-        places: Any = {
-            "id": True,
-            "turbine": True,
-            "state_file": True,
-            "mqtt": True,
-            "log": True,
-            "commands": True,
-            "scada": True,
-            "buses": True,
-            "grid": {"code", "records"},
-            "bench": {"real": {"__all__": {"bus"}}, "motor": {"bus", "profile"}},
-            "devices": {"__all__": {"profile"}},
-        }
-        site = self.site.model_dump(exclude=places)
-        if isinstance(wind := self.site.bench.wind, str):
-            site["bench"]["wind"] = _digest(Path(wind))
-        for event in site["bench"]["events"]:
-            if event["file"]:
-                record = Path(event["file"])
-                parts = [
-                    p for p in record.parent.iterdir() if p.stem == record.stem and p.is_file()
-                ]
-                event["file"] = sorted(_digest(p) for p in parts if _is_part(p, record))
-        for key in LIBRARY_KEYS:
-            if file := site["bench"][key]:
-                site["bench"][key] = _digest(Path(file))
-        tables = [self.turbine, self.grid_code, *(device.profile for device in self.devices)]
-        text = json.dumps([site, *(table.model_dump() for table in tables)], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _is_part(path: Path, record: Path) -> bool:
-    """A COMTRADE record is a pair of files."""
-    return path == record or {path.suffix.lower(), record.suffix.lower()} == {".cfg", ".dat"}
-
-
-def _digest(path: Path) -> str:
-    with open_bytes(path) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        profiles = (device.profile for device in self.devices)
+        return fingerprint(self.site, [self.turbine, self.grid_code, *profiles])
 
 
 def site_defaults() -> dict[str, Any]:
     return read_toml(DEFAULT_SITE) | read_toml(DATA / "alarms.toml")
 
 
-def _site_file(path: Path | None) -> Path | None:
-    return path / "site.toml" if path is not None and path.is_dir() else path
+def site_file(path: Path) -> Path:
+    """A site may be named by its folder."""
+    return path / "site.toml" if path.is_dir() else path
 
 
 def read_site(path: Path | None, changes: dict[str, Any], changed_by: object = "options") -> Site:
     """The site file alone, without the files that it names."""
-    path = _site_file(path)
+    path = site_file(path) if path else None
     data, own = site_defaults(), read_toml(path) if path else {}
     if "buses" in own or "devices" in own:
         data |= {"buses": {}, "devices": {}}
@@ -181,7 +144,7 @@ def load_setup(
     Paths in the file are relative to the file, and those in `changes` to the working folder.
     `turbine` stands in for the one that the site names. In `planning`, rules need no sensors.
     """
-    path = _site_file(path)
+    path = site_file(path) if path else None
     source = path or (changed_by if isinstance(changed_by, Path) else "the default site")
     folder = path.absolute().parent if path else Path.cwd()
     site = read_site(path, changes or {}, changed_by)
@@ -233,6 +196,7 @@ def site_code(code: GridCode, site: Site, turbine: Turbine, source: object) -> G
 
 
 def _anchored(site: Site, folder: Path) -> Site:
+    """Its paths made absolute, as seen from the site file's folder."""
     data = site.model_dump()
     data["state_file"] = str(folder / (site.state_file or f"{site.id}.state.toml"))
     data["grid"]["records"] = str(folder / (site.grid.records or f"{site.id}.trips"))

@@ -14,8 +14,7 @@ from firmware_config.remote import Commands, Mqtt, Scada
 from firmware_config.rules.almanac import Location
 from firmware_config.rules.permits import Bats, Dwelling, Ice, Noise, Shadow
 from firmware_config.rules.sectors import Mode, Name, Sector
-from firmware_config.rules.timetable import both_or_neither
-from firmware_config.schema import Fraction, NotNegative, Positive, Table
+from firmware_config.schema import Fraction, NotNegative, Positive, Table, both_or_neither
 from firmware_config.wiring import Bus, DeviceEntry
 
 Window = Annotated[int, Field(ge=1, le=3600)]

@@ -148,6 +148,11 @@ def load_device(name: str, entry: DeviceEntry, rated: dict[str, float], where: s
 
     points = {key: list(map(own, getattr(profile, key))) for key in ("inputs", "outputs")}
     profile = profile.model_copy(update=points)
+    _check_names(entry, profile, where)
+    return Device(name, entry, profile)
+
+
+def _check_names(entry: DeviceEntry, profile: Profile, where: str) -> None:
     outputs = [point.signal for point in profile.outputs]
     vital = {"heartbeat", "status_word", "control_word"}
     for key, known in {
@@ -157,4 +162,3 @@ def load_device(name: str, entry: DeviceEntry, rated: dict[str, float], where: s
     }.items():
         for signal in set(getattr(entry, key)) - known:
             raise InputError(f"{where}.{key}: '{signal}' cannot be here; {suggest(signal, known)}")
-    return Device(name, entry, profile)

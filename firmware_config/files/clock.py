@@ -39,15 +39,15 @@ class Clock:
         if match := re.fullmatch(r"(\d+):(\d\d[.,]\d+)", cell):
             now, period = [60 * int(match[1]) + float(match[2].replace(",", "."))], HOUR_S
         elif ":" in cell or re.search(r"\d[T ]\d|^(19|20)\d{12}$", cell):
-            now, period = _moments(cell, where), DAY_S * bool(re.fullmatch(r"[\d:.,]+( .M)?", cell))
+            now = _moments(cell, where)
+            period = DAY_S if re.fullmatch(r"[\d:.,]+( .M)?", cell) else 0.0
         else:
-            now = [
-                self._counted(number_in(cell, "the time", where, comma=comma, needed=True), where)
-            ]
+            count = number_in(cell, "the time", where, comma=comma, needed=True)
+            now = [self._counted(count, where)]
         if self._last:
             # Of the ways to read a date, the one that gives the shortest step forward is right.
             steps = [new - old for new, old in zip(now, self._last, strict=False)]
-            steps = [step + period * (step < -0.9 * period) for step in steps]
+            steps = [step + period if step < -0.9 * period else step for step in steps]
             if not (steps := [step for step in steps if step > 0]):
                 raise InputError(
                     f"{where}: the time '{cell:.40}' does not rise; each row needs a later one"

@@ -88,9 +88,14 @@ def picked(cells: Sequence[str], places: Iterable[int | None]) -> list[str]:
     return ["" if place is None else cells[place] for place in places]
 
 
+def split_cells(line: str, separator: str) -> list[str]:
+    """It may raise csv.Error."""
+    cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip().strip("'") for cell in cells]
+
+
 def _cells(line: str, separator: str, path: Path, number: int) -> list[str]:
     try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+        return split_cells(line, separator)
     except csv.Error as error:
         raise InputError(f"{path}, line {number}: not a row of a table: {error}") from None
-    return [cell.strip().strip("'") for cell in cells]

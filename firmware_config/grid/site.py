@@ -38,6 +38,10 @@ class Support(Table):
         return self
 
     @property
+    def sets_reactive_power(self) -> bool:
+        return self.reactive == "voltage" or self.reactive_kvar != 0 or self.power_factor != 1
+
+    @property
     def reactive_share(self) -> float:
         """Reactive power for each unit of active power."""
         return tan(acos(self.power_factor)) * (-1 if self.absorbing else 1)

@@ -16,10 +16,9 @@ from firmware_config.rules.timetable import (
     WEEKDAYS,
     Edge,
     Timetable,
-    both_or_neither,
     month_and_day,
 )
-from firmware_config.schema import Table
+from firmware_config.schema import Table, both_or_neither
 from firmware_config.units import DEG, TURN
 
 SETS_AT = -0.833 * DEG  # its centre, without refraction, as the upper edge meets the horizon

@@ -25,7 +25,7 @@ def needs_of(site: "Site") -> dict[str, list[str]]:
     if site.noise:
         needs["noise"] = ["wind_mps"]
     if site.shadow:
-        needs["shadow"] = ["light_lux"] * site.shadow.light_sensor
+        needs["shadow"] = ["light_lux"] if site.shadow.light_sensor else []
     if site.ice:
         needs["ice"] = list(dict.fromkeys(["air_degc", *map(_OF_ICE.__getitem__, site.ice.signs)]))
     return needs
@@ -82,7 +82,8 @@ def _whereabouts(site: "Site") -> Iterator[str]:
         (timed, site.location.zone, 'zone, such as "Europe/Paris",'),
         (sunny, site.location.latitude_deg, _PLACE),
     ):
-        if known is None and (needy := names + ["shadow"] * bool(site.shadow)):
+        needy = [*names, "shadow"] if site.shadow else names
+        if known is None and needy:
             yield f"rule '{needy[0]}' needs the site's {keys} under [location]"
 
 

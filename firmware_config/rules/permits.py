@@ -23,10 +23,9 @@ from firmware_config.rules.timetable import (
     DayOfYear,
     TimeOfDay,
     Timetable,
-    both_or_neither,
     edges_of,
 )
-from firmware_config.schema import Fraction, Positive, Table
+from firmware_config.schema import Fraction, Positive, Table, both_or_neither
 
 READY_MADE = ("noise", "shadow", "bats", "ice")
 Level = Annotated[float, Field(ge=0, le=140)]

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from firmware_config.rules.timetable import Timetable, both_or_neither
-from firmware_config.schema import NotNegative, Positive, Table
+from firmware_config.rules.timetable import Timetable
+from firmware_config.schema import NotNegative, Positive, Table, both_or_neither
 
 
 def _printable(name: str) -> str:
@@ -151,6 +151,9 @@ class Sector(Mode, Timetable, Patience):
     @property
     def needs(self) -> list[str]:
         """The quantities that it watches."""
-        others = ["direction_deg"] * (self.from_deg is not None)
-        others += [f"input{self.input}"] * (self.input is not None)
-        return [*(bound.quantity for bound in self.bounds()), *others]
+        needs = [bound.quantity for bound in self.bounds()]
+        if self.from_deg is not None:
+            needs.append("direction_deg")
+        if self.input is not None:
+            needs.append(f"input{self.input}")
+        return needs

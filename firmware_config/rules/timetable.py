@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from firmware_config.schema import Table
+from firmware_config.schema import Table, both_or_neither
 
 HOUR_S, DAY_S = 3600, 86_400
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
@@ -120,8 +120,3 @@ class Timetable(Table):
     @property
     def follows_the_sun(self) -> bool:
         return any(edge.origin != "midnight" for edge in self.edges)
-
-
-def both_or_neither(table: Table, one: str, other: str) -> None:
-    if (getattr(table, one) is None) != (getattr(table, other) is None):
-        raise ValueError(f"give both {one} and {other}, or neither")

@@ -1,0 +1,57 @@
+"""The hash of a configuration."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from firmware_config.bench import BENCH_FILES
+from firmware_config.files.text import open_bytes
+from firmware_config.schema import Table
+from firmware_config.site import Site
+
+# What says only where things are, or who watches.
+_PLACES: Any = {
+    "id": True,
+    "turbine": True,
+    "state_file": True,
+    "mqtt": True,
+    "log": True,
+    "commands": True,
+    "scada": True,
+    "buses": True,
+    "grid": {"code", "records"},
+    "bench": {"real": {"__all__": {"bus"}}, "motor": {"bus", "profile"}},
+    "devices": {"__all__": {"profile"}},
+}
+
+
+def fingerprint(site: Site, tables: Iterable[Table]) -> str:
+    """Of a site, and the tables loaded for it. A file that the bench plays counts by content."""
+    facts = site.model_dump(exclude=_PLACES)
+    bench = facts["bench"]
+    for key in BENCH_FILES:
+        if isinstance(bench[key], str):
+            bench[key] = _digest(Path(bench[key]))
+    for event in bench["events"]:
+        if event["file"]:
+            event["file"] = sorted(map(_digest, _parts_of(Path(event["file"]))))
+    text = json.dumps([facts, *(table.model_dump() for table in tables)], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _parts_of(record: Path) -> list[Path]:
+    """A COMTRADE record is a pair of files."""
+    return [
+        path
+        for path in record.parent.iterdir()
+        if path.stem == record.stem
+        and path.is_file()
+        and (path == record or {path.suffix.lower(), record.suffix.lower()} == {".cfg", ".dat"})
+    ]
+
+
+def _digest(path: Path) -> str:
+    with open_bytes(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
