@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from math import inf, isnan, nan
 
 from firmware_config.signals import (
@@ -17,8 +18,14 @@ from firmware_config.signals import (
 from firmware_config.units import si_factor
 from firmware_config.wiring import Device
 
-Cell = list[float]  # a value, and the earliest time at which it can have been measured
-_NOTHING = [nan, -inf]
+
+@dataclass(slots=True)
+class _Cell:
+    value: float = nan
+    time: float = -inf  # the earliest at which it can have been measured
+
+
+_NOTHING = _Cell()
 
 
 class Board:
@@ -30,7 +37,7 @@ class Board:
         self.link_faults: dict[str, str] = {}  # by device; a sound link has no entry
         self.fallbacks: dict[str, str] = {}  # by signal, the device that stands in for the first
         self._devices = devices
-        self._cells = {d.name: {name: list(_NOTHING) for name in d.channels} for d in devices}
+        self._cells = {d.name: {name: _Cell() for name in d.channels} for d in devices}
         choices = [
             [(self._cells[d.name][signal.name], d) for d in sources.get(signal.name, ())]
             for signal in SIGNALS
@@ -46,14 +53,14 @@ class Board:
     def post(self, device: Device, values: Mapping[str, float], time: float) -> None:
         cells, plain = self._cells[device.name], device.is_plain
         for name, value in values.items():
-            if name in cells:
-                cells[name][:] = value if plain else device.calibrated(name, value), time
+            if cell := cells.get(name):
+                cell.value, cell.time = value if plain else device.calibrated(name, value), time
 
     def measurements(self, now: float) -> Measurements:
         for index, choices in self._choices.items():
             self._choose(index, choices, now)
-        values = Signals._make([cell[0] for cell in self._chosen])
-        return Measurements(now, values, Signals._make([now - cell[1] for cell in self._chosen]))
+        values = Signals._make([cell.value for cell in self._chosen])
+        return Measurements(now, values, Signals._make([now - cell.time for cell in self._chosen]))
 
     def ambient(self, now: float, utc: float) -> Ambient:
         """Each from the first device that has it."""
@@ -62,15 +69,12 @@ class Board:
 
     def fresh(self, device: Device, now: float) -> dict[str, float]:
         """Each channel that it has ever given, in SI; NaN once stale."""
-        oldest = now - device.entry.stale_after_s
         cells = self._cells[device.name].items()
-        return {
-            name: value if time >= oldest else nan for name, (value, time) in cells if time > -inf
-        }
+        return {name: self.value(device, name, now) for name, cell in cells if cell.time > -inf}
 
     def value(self, device: Device, channel: str, now: float) -> float:
-        value, time = self._cells[device.name][channel]
-        return value if now - time <= device.entry.stale_after_s else nan
+        cell = self._cells[device.name][channel]
+        return cell.value if now - cell.time <= device.entry.stale_after_s else nan
 
     def readings(self, now: float) -> dict[str, dict[str, float | None]]:
         """By device, in the units of their names."""
@@ -93,14 +97,13 @@ class Board:
         for listener in self._listeners:
             listener.set()
 
-    def _choose(self, index: int, choices: list[tuple[Cell, Device]], now: float) -> None:
+    def _choose(self, index: int, choices: list[tuple[_Cell, Device]], now: float) -> None:
         signal = SIGNALS[index]
         self._chosen[index] = _NOTHING
         self.fallbacks.pop(signal.name, None)
         for rank, (cell, device) in enumerate(choices):
-            value, time = cell
-            in_range = signal.low - 1e-6 <= value / signal.to_si <= signal.high + 1e-6
-            if in_range and now - time <= device.entry.stale_after_s:
+            in_range = signal.low - 1e-6 <= cell.value / signal.to_si <= signal.high + 1e-6
+            if in_range and now - cell.time <= device.entry.stale_after_s:
                 self._chosen[index] = cell
                 if rank:
                     self.fallbacks[signal.name] = device.name

@@ -14,10 +14,10 @@ def service_time(bus: Bus, device: Device) -> float:
     profile, turnaround = device.profile, SERIAL_TURNAROUND_S if bus.byte_time else TCP_TURNAROUND_S
     if profile.protocol == "waveform":
         return 0.0
-    if profile.protocol != "modbus":
-        codec = CODECS[profile.protocol]
-        frame = len(codec.encode(TYPICAL, device.address)) * bus.byte_time
-        return frame + (len(poll_of(device)) * bus.byte_time + turnaround) * device.entry.polled
+    if profile.serial:
+        frame = CODECS[profile.protocol].encode(TYPICAL, device.address)
+        asking = len(poll_of(device)) * bus.byte_time + turnaround if device.entry.polled else 0.0
+        return asking + len(frame) * bus.byte_time
     unit = Unit(device, bus.timeout_s)
     requests = [
         *map(read_request, unit.reads),

@@ -67,7 +67,7 @@ class DriveControl:
     def trouble(self) -> str:
         if self.row.state != "fault":
             return ""
-        waits = ", and waits for the operator's reset" * (len(self._resets) >= MOST_RESETS)
+        waits = ", and waits for the operator's reset" if len(self._resets) >= MOST_RESETS else ""
         return f"the drive has a fault (status word {int(self.status):#06x}){waits}"
 
     def control_word(self, orders: Mapping[str, float], now: float) -> int:

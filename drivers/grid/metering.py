@@ -29,6 +29,14 @@ BRIDGED = 14  # the angle is carried across a hole no longer than this
 SHIFT_SPAN, SHIFT_SIDE, SHIFT_HOLD = 6, 2, 10
 AGREEING_HZ = 0.015
 
+# The rows of what is averaged over a window. The squares are of the three phase voltages, the three
+# line voltages and the three currents, which with the power is also how METERED_NAMES begins.
+_VOLTS_SQUARED, _AMPS_SQUARED, _SQUARES, _POWER = slice(0, 6), slice(6, 9), slice(0, 9), 9
+_COSINES, _SINES = slice(10, 16), slice(16, 22)  # each of the six channels, times that wave
+_WEIGHT, _IN_A_GAP, _TERMS = 22, 23, 24
+_REACTIVE = METERED_NAMES.index("grid_kvar")
+_FROM_ANGLES = slice(METERED_NAMES.index("grid_hz"), None)
+
 _A = np.exp(2j * pi / 3)
 ROTATION = np.array([1, _A**2, _A])  # a balanced set
 SEQUENCES = np.array([[1, 1, 1], [1, _A, _A**2], [1, _A**2, _A]]) / 3  # zero, positive, negative
@@ -106,7 +114,7 @@ class Meter:
         return self._read(edges[WIDTH:] / self._rate, _windowed(places, samples, starts))
 
     def _read(self, times: Array, means: Array) -> Readings:
-        phasors: Phasors = sqrt(2) * (means[10:16] + means[16:22] * np.complex128(-1j))
+        phasors: Phasors = sqrt(2) * (means[_COSINES] + means[_SINES] * np.complex128(-1j))
         _, positive, negative = SEQUENCES @ phasors[:3]
         alive = np.where(np.abs(positive) > self._dead, positive, np.nan)
         frequency, rocof, shift = self._turning(alive)
@@ -114,9 +122,9 @@ class Meter:
         offset = np.clip(np.where(np.isnan(frequency), 0.0, frequency / self._hertz - 1), -0.2, 0.2)
         phasors /= np.sinc(offset) ** 2
         values = np.empty((len(METERED_NAMES), len(times)))
-        values[:9], values[9] = np.sqrt(np.abs(means[:9])), means[9]
-        values[10] = (phasors[:3] * phasors[3:].conj()).imag.sum(axis=0)
-        values[11:] = frequency, rocof, shift, np.abs(negative) / np.abs(alive)
+        values[_SQUARES], values[_POWER] = np.sqrt(np.abs(means[_SQUARES])), means[_POWER]
+        values[_REACTIVE] = (phasors[:3] * phasors[3:].conj()).imag.sum(axis=0)
+        values[_FROM_ANGLES] = frequency, rocof, shift, np.abs(negative) / np.abs(alive)
         return Readings(times, values.T, phasors[:3].T)
 
     def _turning(self, alive: Phasors) -> tuple[Array, Array, Array]:
@@ -135,7 +143,7 @@ class Meter:
         shift = np.fmax.reduce(_windows(jumps, SHIFT_HOLD, count), axis=1)
         fast = _windows(steps, WIDTH, count).sum(axis=1) * (self._rate / (2 * pi * WIDTH))
         frequency = self._hertz + np.where(np.abs(slow - fast) < AGREEING_HZ, slow, fast)
-        unknown = 0 * np.abs(alive)
+        unknown = 0 * np.abs(alive)  # NaN where the grid is dead
         return frequency + unknown, rocof + unknown, shift + unknown
 
 
@@ -153,7 +161,7 @@ def _filters(span: int, rate: float) -> tuple[Array, Array]:
 
 
 def _windows(values: Array, width: int, count: int) -> Array:
-    """The last `count` runs of `width` values, a row each."""
+    """The last `count` runs of `width` values, a row each: a quick `sliding_window_view`."""
     first, step = len(values) - count - width + 1, values.itemsize
     return np.ndarray((count, width), np.float64, values, first * step, (step, step))
 
@@ -179,20 +187,21 @@ def _windowed(places: Array, samples: Array, starts: NDArray[np.intp]) -> Array:
     gaps = np.empty(len(places) + 1)
     gaps[1:-1] = places[1:] - places[:-1]
     gaps[0], gaps[-1] = gaps[1], gaps[-2]
-    terms = np.empty((24, len(places)))
-    np.square(_WITH_LINES @ samples[:3], out=terms[:6])
-    np.square(samples[3:], out=terms[6:9])
-    terms[9] = (samples[:3] * samples[3:]).sum(axis=0)
+    terms = np.empty((_TERMS, len(places)))
+    np.square(_WITH_LINES @ samples[:3], out=terms[_VOLTS_SQUARED])
+    np.square(samples[3:], out=terms[_AMPS_SQUARED])
+    terms[_POWER] = (samples[:3] * samples[3:]).sum(axis=0)
     angle = pi * (places % 2)
-    np.multiply(samples, np.cos(angle), out=terms[10:16])
-    np.multiply(samples, np.sin(angle), out=terms[16:22])
-    terms[22], terms[23] = 1.0, np.maximum(gaps[1:], gaps[:-1]) > WIDEST_STEP
+    np.multiply(samples, np.cos(angle), out=terms[_COSINES])
+    np.multiply(samples, np.sin(angle), out=terms[_SINES])
+    terms[_WEIGHT], terms[_IN_A_GAP] = 1.0, np.maximum(gaps[1:], gaps[:-1]) > WIDEST_STEP
     terms *= gaps[1:] + gaps[:-1]
     filled = starts[1:] > starts[:-1]
     flat = np.add.reduceat(terms, starts, axis=1)[:, :-1] * filled
     terms *= places - np.floor(places + 1e-6)
     ramp = np.add.reduceat(terms, starts, axis=1)[:, :-1] * filled
     fall = flat - ramp
+    # The triangle rises over two half cycles, and falls over two.
     sums = ramp[:, :-3] + (flat + ramp)[:, 1:-2] + (flat + fall)[:, 2:-1] + fall[:, 3:]
-    sound = (sums[23] < 1e-5) & (sums[22] > 0)
-    return np.asarray(sums[:22] / np.where(sound, sums[22], np.nan))
+    sound = (sums[_IN_A_GAP] < 1e-5) & (sums[_WEIGHT] > 0)
+    return np.asarray(sums[:_WEIGHT] / np.where(sound, sums[_WEIGHT], np.nan))

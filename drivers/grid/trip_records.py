@@ -5,6 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,17 @@ WAVEFORMS = [
 _UNITS = {"v": "V", "a": "A", "kw": "kW", "hz": "Hz", "hzps": "Hz/s", "healthy": "none"}
 _PHASES = {"l1": "A", "l2": "B", "l3": "C", "l12": "AB", "l23": "BC", "l31": "CA"}
 
-Row = tuple[float, Signals, bool]
+
+class _Row(NamedTuple):
+    time: float
+    signals: Signals
+    tripped: bool
+
+
+class _Trip(NamedTuple):
+    time: float
+    utc: datetime
+    cause: str
 
 
 class TripRecords:
@@ -32,8 +43,8 @@ class TripRecords:
         self._setup, self._folder, self._save = setup, folder, save
         self._blocks: deque[Block] = deque()
         self._ahead = 0.0  # the loop's clock less the samples'
-        self._rows: deque[Row] = deque()
-        self._trip: tuple[float, datetime, str] | None = None
+        self._rows: deque[_Row] = deque()
+        self._trip: _Trip | None = None
         self._tripped = False
 
     def block(self, block: Block, ahead: float) -> None:
@@ -47,14 +58,14 @@ class TripRecords:
 
     def tick(self, now: float, signals: Signals, tripped_by: str) -> None:
         rows, tripped = self._rows, bool(tripped_by)
-        if not rows or now - rows[-1][0] > ROW_S or tripped != self._tripped:
-            rows.append((now, signals, tripped))
-            if rows[0][0] < now - BEFORE_S - AFTER_S:
+        if not rows or now - rows[-1].time > ROW_S or tripped != self._tripped:
+            rows.append(_Row(now, signals, tripped))
+            if rows[0].time < now - BEFORE_S - AFTER_S:
                 rows.popleft()
         if tripped and not self._tripped and not self._trip:
-            self._trip = (now, datetime.now(UTC), tripped_by)
+            self._trip = _Trip(now, datetime.now(UTC), tripped_by)
         self._tripped = tripped
-        if self._trip and now >= self._trip[0] + AFTER_S:
+        if self._trip and now >= self._trip.time + AFTER_S:
             self.flush()
 
     def flush(self) -> None:
@@ -64,9 +75,7 @@ class TripRecords:
             blocks, rows = list(self._blocks), list(self._rows)
             self._save(partial(self._write, trip, blocks, self._ahead, rows))
 
-    def _write(
-        self, trip: tuple[float, datetime, str], blocks: list[Block], ahead: float, rows: list[Row]
-    ) -> Path:
+    def _write(self, trip: _Trip, blocks: list[Block], ahead: float, rows: list[_Row]) -> Path:
         """Waveforms, if they reach to near the trip; and else the values that the relay had."""
         moment, utc, cause = trip
         row_times, table, tripped = (np.array(column, float) for column in zip(*rows, strict=True))

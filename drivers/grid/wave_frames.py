@@ -18,7 +18,11 @@ def encode(block: Block, rate: float) -> bytes:
     """The block's times are whole multiples of 1 / `rate`."""
     head = HEAD.pack(MARK, len(block.times), round(block.times[0] * rate), rate)
     frame = head + block.samples.T.astype("<f4").tobytes()
-    return frame + zlib.crc32(frame).to_bytes(_CRC_BYTES, "little")
+    return frame + _crc(frame)
+
+
+def _crc(frame: bytes) -> bytes:
+    return zlib.crc32(frame).to_bytes(_CRC_BYTES, "little")
 
 
 class FrameSplitter:
@@ -36,9 +40,7 @@ class FrameSplitter:
                 continue
             if len(data) < end + _CRC_BYTES:
                 break
-            if zlib.crc32(data[found:end]) == int.from_bytes(
-                data[end : end + _CRC_BYTES], "little"
-            ):
+            if _crc(data[found:end]) == data[end : end + _CRC_BYTES]:
                 samples = np.frombuffer(data, "<f4", 6 * count, found + HEAD.size)
                 times = (first + np.arange(count, dtype=float)) / rate
                 blocks.append(Block(times, samples.reshape(count, 6).T.astype(float)))

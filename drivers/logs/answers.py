@@ -1,6 +1,6 @@
 """What a file may leave open, and the user's answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -72,6 +72,10 @@ class Dialogue:
 
     def error(self, line: int, text: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {text}")
+
+
+def first_few(items: Sequence[object], most: int = 5) -> str:
+    return ", ".join(map(str, items[:most])) + (", …" if len(items) > most else "")
 
 
 def option(name: str) -> str:

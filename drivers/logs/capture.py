@@ -26,11 +26,13 @@ from firmware_config.units import si_factor
 
 MOST_INSTRUMENTS = 100
 _BLOCK_ROWS = 50_000
-# Where a frame begins. The group is the codec's name, and holds the instrument's address.
+# Where a frame begins. The group has its protocol's name, and holds the instrument's address.
 _START = re.compile(
-    r"\x02(?P<gill>[A-Z]),|\$(?P<nmea>[A-Z]{2})(?:MWV|XDR|MDA),|\$(?P<ft>\w\w),WVP="
-    r"|\b(?P<wxt>[0-9A-Za-z])R[0-5],[A-Z][a-z]=|\b(?P<wxt_crc>[0-9A-Za-z])r[0-5],[A-Z][a-z]="
-    r"|\$(?P<wmt>)\d{1,3}\.\d\d,\d{1,3}\.\d\d,|\x02(?P<vdt>)[\dF.]{3,6} [\dF.]{3}"
+    "|".join(
+        codec.start.replace("<address>", f"<{name.replace('-', '_')}>")
+        for name, codec in CODECS.items()
+        if codec.start
+    )
 )
 _DATED = re.compile(r"RMC,(?:[^,]*,){8}(\d\d)(\d\d)(\d\d),|ZDA,[^,]*,(\d\d),(\d\d),(\d{4})")
 _CONTROLS = re.compile(r"(?i)<([se])tx>|\\x0([23])")  # as terminal programs show them
@@ -43,6 +45,7 @@ _CHANNELS = {
     "air_degc": ("temperature", "°C"),
     "pressure_hpa": ("pressure", "hPa"),
     "humidity_pct": ("humidity", "%"),
+    "rain_mmph": ("other", "mm/h"),
 }
 
 
@@ -129,14 +132,11 @@ class Capture:
         for label, rest in ((words[0], words[1:]), (words[-1], words[:-1])):
             if re.search("[A-Za-z]", label) and self._add(" ".join(rest), line):
                 return label[:40]
-        if len(words) == 1 and re.fullmatch(r"[A-Za-z/][\w/.-]{2,39}", prefix) and self._is_bare:
+        is_port = len(words) == 1 and re.fullmatch(r"[A-Za-z/][\w/.-]{2,39}", prefix)
+        if is_port and len(self._timeline) == 0:
             return prefix
         self._unread = self._unread or (line, prefix)
         return ""
-
-    @property
-    def _is_bare(self) -> bool:
-        return not len(self._timeline)
 
     def _add(self, text: str, line: int) -> bool:
         if re.fullmatch(r"\d{1,10}(\.\d*)?|1\d{12}", text):

@@ -15,7 +15,8 @@ class Pick(NamedTuple):
 
 
 def means_of(channels: Sequence[Channel], *kinds: str) -> list[Channel]:
-    return [each for kind in kinds for each in channels if each[1:3] == (kind, "mean")]
+    means = [each for each in channels if each.statistic == "mean"]
+    return [each for kind in kinds for each in means if each.kind == kind]
 
 
 def plainest(channels: Sequence[Channel], kind: str) -> list[Channel]:
@@ -23,7 +24,7 @@ def plainest(channels: Sequence[Channel], kind: str) -> list[Channel]:
 
     def rank(channel: Channel) -> tuple[bool, int]:
         is_outdoors = kind == "temperature" and re.search("air|amb|ext|out|env", channel.sensor)
-        return not is_outdoors, len(channel.sensor) * (kind == "power")
+        return not is_outdoors, len(channel.sensor) if kind == "power" else 0
 
     return sorted(means_of(channels, kind), key=rank)
 

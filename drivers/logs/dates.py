@@ -10,24 +10,21 @@ from drivers.logs.model import SECOND
 ORDERS = ("dmy", "mdy", "ymd")
 CENTURY_PIVOT = 70  # 69 is 2069, and 70 is 1970
 FIRST_YEAR, LAST_YEAR = 1899, 2200
-_MONTHS = {
-    word: number
-    for number, words in enumerate(
-        (
-            *(
-                "jan ene gen",
-                "feb fev fév",
-                "mar mär mrz maa mrt",
-                "apr avr abr",
-                "may mai mei mag",
-            ),
-            *("jun juin giu", "jul juil lug", "aug aou aoû ago", "sep set", "oct okt ott out"),
-            *("nov", "dec dez déc dic"),
-        ),
-        start=1,
-    )
-    for word in words.split()
-}
+_MONTH_NAMES = (  # how each begins, in western Europe's languages
+    "jan ene gen",
+    "feb fev fév",
+    "mar mär mrz maa mrt",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aou aoû ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez déc dic",
+)
+_MONTHS = {word: n for n, words in enumerate(_MONTH_NAMES, start=1) for word in words.split()}
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1}
 _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6}
 _ZONES |= {"pst": -8, "pdt": -7}

@@ -51,7 +51,7 @@ def sort_of(path: Path) -> Sort:
         return "mast"
     strange = re.findall(r"[\0\x01\x04-\x08\x0e-\x19\ufffd]", plain := re.sub(r"\0{16,}", "", text))
     is_binary = len(strange) > len(plain) / 50 or (len(plain) < len(text) and not plain.strip())
-    if count_frames(text) > 2 * is_binary:
+    if count_frames(text) > (2 if is_binary else 0):
         return "capture"
     if is_binary:
         raise InputError(f"{path}: this is a binary file; a text file is needed")

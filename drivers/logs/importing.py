@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from drivers.logs.answers import Answers, Dialogue, Prompt
+from drivers.logs.answers import Answers, Dialogue, Prompt, first_few
 from drivers.logs.database import opened, transaction
 from drivers.logs.dates import offset_of
 from drivers.logs.files import Sort, read_records, sort_of
@@ -54,13 +54,12 @@ def _import(db: sqlite3.Connection, dialogue: Dialogue, sort: Sort) -> dict[str,
     with open_bytes(dialogue.path) as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     result: dict[str, Any] = {"file": str(dialogue.path), "already_imported": False}
-    if before := db.execute(
-        "SELECT id, answers FROM imports WHERE sha256 = ?", [digest]
-    ).fetchone():
-        earlier = json.loads(before[1])
+    before = db.execute("SELECT id, answers FROM imports WHERE sha256 = ?", [digest]).fetchone()
+    if before:
+        earlier_number, earlier = before[0], json.loads(before[1])
         if (given := earlier | dialogue.answers.given()) == earlier:
             return result | {"already_imported": True, "notes": []}
-        _forget(db, before[0], dialogue)
+        _forget(db, earlier_number, dialogue)
         given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items()}
         dialogue.answers = Answers(**given)
     name = dialogue.path.name.encode(errors="replace").decode()
@@ -81,8 +80,8 @@ def _import(db: sqlite3.Connection, dialogue: Dialogue, sort: Sort) -> dict[str,
 
 def _forget(db: sqlite3.Connection, number: int, dialogue: Dialogue) -> None:
     other = db.execute(
-        "SELECT file FROM imports JOIN overlaps ON id = import + owner - ?1 "
-        "WHERE ?1 IN (import, owner)",
+        "SELECT file FROM imports JOIN overlaps ON id IN (import, owner) "
+        "WHERE ?1 IN (import, owner) AND id != ?1",
         [number],
     ).fetchone()
     if other:
@@ -130,7 +129,7 @@ def _flags(db: sqlite3.Connection, dialogue: Dialogue, number: int) -> dict[str,
         "INSERT INTO flags VALUES (?, ?, ?, ?, ?, ?)", [(number, given, *f) for f in flags]
     )
     if strangers := sorted({f.channel for f in flags if f.channel.casefold() not in known}):
-        shown = ", ".join(strangers[:5]) + ", …" * (len(strangers) > 5)
+        shown = first_few(strangers)
         dialogue.note(f"no records have the column {shown} yet; those flags are kept for them")
     return {"format": "Windographer flags", "flags": len(flags)}
 

@@ -13,6 +13,7 @@ from drivers.logs.time_columns import TimeColumns, find_time
 from drivers.logs.timeline import Timeline
 from drivers.logs.units import unit_named
 from firmware_config.errors import InputError
+from firmware_config.files.delimited import split_cells
 
 MOST_COLUMNS = 1900  # SQLite's limit is 2000
 MOST_TITLE_CHARACTERS = 5_000_000
@@ -41,10 +42,9 @@ class Layout(NamedTuple):
 def cells_of(line: str, separator: str) -> list[str]:
     """Without the empty cells at its end."""
     try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+        cells = split_cells(line, separator)
     except csv.Error:
         return []
-    cells = [cell.strip().strip("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -88,6 +88,8 @@ def _joined(line: str) -> str:
 def _tried(
     above: list[str], filled: list[int], line: str, separator: str, dialogue: Dialogue
 ) -> Layout | InputError | None:
+    """The layout if this is the first row of data; or what is wrong, if it looks like one."""
+
     def row(text: str) -> list[str]:
         return cells_of(_joined(text) if separator == " " else text, separator)
 
@@ -98,7 +100,8 @@ def _tried(
     while count and _is_like(row(above[filled[count - 1]]), cells):  # rows with no number yet
         count -= 1
     places = filled[max(count - 6, 0) : count]
-    header = _header([row(above[place].lstrip("#" * (separator == " "))) for place in places])
+    remark = "#" if separator == " " else ""
+    header = _header([row(above[place].lstrip(remark)) for place in places])
     if separator == " " and header:
         header[0] = _without_time_word(header[0], cells)
     names = header[0] if header else []
@@ -165,12 +168,10 @@ def _is_under_names(row: list[str], above: list[str]) -> bool:
     plain = [
         word for word in words if unit_named(word) or re.fullmatch(r"[-=_\d.,]+|[(\[].*[)\]]", word)
     ]
-    if len(words) < 2 or row[0].startswith("#") and len(row) < len(above) - 1:  # noqa: RUF021
+    if len(words) < 2 or (row[0].startswith("#") and len(row) < len(above) - 1):
         return True
-    named = len({word.lower() for word in words}) == len(words) and re.search(
-        r"(?i)time|date", row[0]
-    )
-    if named:
+    all_differ = len({word.lower() for word in words}) == len(words)
+    if all_differ and re.search(r"(?i)time|date", row[0]):
         return False
     if any(unit_named(word) == "m/s" for word in words):
         return True

@@ -7,7 +7,7 @@ from typing import Any
 from drivers.logs import dates
 from drivers.logs.layout import Layout, cells_of
 from drivers.logs.model import Facts
-from drivers.logs.units import SPEEDS, unit_named
+from drivers.logs.units import FOOT, SPEEDS, unit_named
 
 _FACT = re.compile(r"""[#"'\s]*([^:=\t;|,"]{2,40})["']?[:=\t;|,]["']?[\s;|,]*(.*)""")
 _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
@@ -101,7 +101,7 @@ def _sensors(pairs: Pairs) -> dict[str, dict[str, Any]]:
         elif key == "bearing" and number is not None:
             sensor["boom_deg"] = number
         elif key == "height" and number:
-            sensor["height_m"] = number * (0.3048 if "f" in value.lower() else 1.0)
+            sensor["height_m"] = number * (FOOT if "f" in value.lower() else 1.0)
     return sensors
 
 
@@ -133,6 +133,7 @@ def _position(said: dict[str, str]) -> Facts:
         value = said.get(key, "").lower()
         if number := _NUMBER.search(value):
             scale = -1 if unit == "deg" and re.search(r"\b[sw]\b", value) else 1
-            size = float(number[0].replace(",", ".")) * scale * (0.3048 if "ft" in value else 1)
-            facts |= {f"{key}_{unit}": size} if abs(size) <= most else {}
+            size = float(number[0].replace(",", ".")) * scale * (FOOT if "ft" in value else 1)
+            if abs(size) <= most:
+                facts[f"{key}_{unit}"] = size
     return facts

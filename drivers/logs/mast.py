@@ -66,9 +66,7 @@ def read_mast(dialogue: Dialogue) -> dict[str, Facts]:
     """What it says of each column, by the column's name in lower case."""
     path = dialogue.path
     try:
-        location = _Mast.model_validate(json.loads(read_text(path, LIMIT_MB))).measurement_location[
-            0
-        ]
+        mast = _Mast.model_validate(json.loads(read_text(path, LIMIT_MB)))
     except json.JSONDecodeError as error:
         raise dialogue.error(error.lineno, f"broken or cut-off JSON: {error.msg}") from None
     except RecursionError:
@@ -79,6 +77,7 @@ def read_mast(dialogue: Dialogue) -> dict[str, Facts]:
             f"{path}: not an IEA Task 43 description of one mast: "
             f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
         ) from None
+    (location,) = mast.measurement_location
     shared, described = _of_logger(location, dialogue), {}
     for point in location.measurement_point:
         booms = [each.boom_orientation_deg for each in point.mounting_arrangement or ()]

@@ -25,7 +25,7 @@ def _named(layout: Layout, place: int, heading: Heading) -> Channel:
     number = re.match(r"(?i)ch(\d+)", name)
     sensor: dict[str, Any] = dict(heading.sensors.get(number[1], {})) if number else {}
     hint, unit = sensor.pop("hint", ""), sensor.pop("unit", "")
-    unit = layout.units[place] or unit * (not unit_in(name)[0])
+    unit = layout.units[place] or ("" if unit_in(name)[0] else unit)
     channel = channel_named(name[: LONGEST_NAME + 1], unit, layout.processing[place], hint)
     height = channel.height_m or sensor.get("height_m")
     return channel._replace(height_m=height, boom_deg=sensor.get("boom_deg", channel.boom_deg))
@@ -39,7 +39,7 @@ def table_channels(
     dialogue: Dialogue,
 ) -> list[Channel]:
     """The user's word counts most, then a mast description, then the file."""
-    said, taken, channels = declared(dialogue.answers.column), Counter[str](), []
+    said, taken, channels = declared(dialogue.answers.column), set[str](), []
     for place, channel in zip(
         places, regrouped([_named(layout, n, heading) for n in places]), strict=True
     ):
@@ -52,13 +52,12 @@ def table_channels(
         facts = {key: value for key, value in facts.items() if key in Channel._fields}
         facts |= {"unit": channel.unit} if channel.unit else {}
         channel = channel._replace(**(facts | said.get(name.casefold(), {})))
-        taken[name.casefold()] += 1
-        while taken[channel.name.casefold()] > (channel.name == name):
+        while channel.name.casefold() in taken:
             channel = channel._replace(name=f"{channel.name} ({place + 1})")
             dialogue.note(f"two columns are headed {name}; one is stored as {channel.name}")
-        taken[channel.name.casefold()] += channel.name != name
+        taken.add(channel.name.casefold())
         channels.append(channel)
-    for name in said.keys() - taken.keys():
+    for name in said.keys() - taken:
         dialogue.note(f"--column names {name}, which it lacks; {suggest(name, taken)}")
     return channels
 

@@ -5,17 +5,23 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import repeat
 from math import isclose
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from drivers.logs.answers import Dialogue
+from drivers.logs.answers import Dialogue, first_few
 from drivers.logs.model import Readings, iso
 from drivers.logs.sources import Source, add_source, sources_in
 from firmware_config.errors import InputError
 
-MOST_AT_ONE_TIME = 100
-Row = tuple[Any, ...]
+MOST_AT_ONE_TIME, MOST_LISTED = 100, 1000
+Row = tuple[Any, ...]  # a time, an import and the values
+
+
+class _Stored(NamedTuple):
+    rowid: int
+    owner: int  # the import that brought it
+    values: list[Any]
 
 
 @dataclass
@@ -37,7 +43,8 @@ def merge(
     matched: set[int] = set()
     done = 0
     for block in readings.blocks():
-        times = readings.times[done : (done := done + len(block[0]))]
+        times = readings.times[done : done + len(block[0])]
+        done += len(times)
         rows = list(zip(times.tolist(), repeat(number), *(column.tolist() for column in block)))
         rows = _unknown(source, places, rows, matched, merged)
         source.insert(places, rows)
@@ -91,7 +98,7 @@ def _places(source: Source, readings: Readings, dialogue: Dialogue) -> list[int]
                 f"{dialogue.path}: {new.name} is in {new.unit}, but '{source.name}' has it in "
                 f"{old.unit}; give another --source"
             )
-        if new.kind == "text" != old.kind:
+        if new.kind == "text" and old.kind != "text":
             query = f"SELECT 1 FROM {source.table} WHERE c{place} IS NOT NULL LIMIT 1"
             if source.db.execute(query).fetchone():
                 raise InputError(
@@ -110,10 +117,11 @@ def _repeats(readings: Readings, dialogue: Dialogue) -> list[str]:
             f"and the limit is {MOST_AT_ONE_TIME}; were its seconds lost when it was saved?"
         )
     repeated = times[counts > 1]
-    if repeated.size:
-        shown = ", ".join(map(iso, repeated[:6])) + ", …" * (repeated.size > 6)
+    listed = [iso(time) for time in repeated[:MOST_LISTED]]
+    if listed:
+        shown = first_few(listed, 6)
         dialogue.note(f"{repeated.size} times are repeated, and every row is kept: {shown}")
-    return [iso(time) for time in repeated[:1000]]
+    return listed
 
 
 def _unknown(
@@ -121,24 +129,26 @@ def _unknown(
 ) -> list[Row]:
     """A stored row that agrees with a new one, wherever both have a value, takes what it lacks."""
     db, number, columns = source.db, rows[0][1], [f"c{place}" for place in places]
-    stored: dict[int, list[Row]] = defaultdict(list)
-    for old in db.execute(
+    stored: dict[int, list[_Stored]] = defaultdict(list)
+    for time, rowid, owner, *values in db.execute(
         f"SELECT time_us, rowid, import, {', '.join(columns)} FROM {source.table} "
         "WHERE time_us IN (SELECT value FROM json_each(?)) AND import != ?",
         (str([row[0] for row in rows]), number),
     ):
-        stored[old[0]].append(old)
+        stored[time].append(_Stored(rowid, owner, values))
     if not stored:
         return rows
     fill = ", ".join(f"{column} = coalesce({column}, ?)" for column in columns)
     left, owners = [], set()
     for row in rows:
-        others = [old for old in stored.get(row[0], ()) if old[1] not in matched]
-        if same := next((old for old in others if all(map(_agree, old[3:], row[2:]))), None):
-            matched.add(same[1])
-            owners.add(same[2])
-            if None in same:
-                db.execute(f"UPDATE {source.table} SET {fill} WHERE rowid = ?", (*row[2:], same[1]))
+        time, _, *values = row
+        others = [old for old in stored.get(time, ()) if old.rowid not in matched]
+        if same := next((old for old in others if all(map(_agree, old.values, values))), None):
+            matched.add(same.rowid)
+            owners.add(same.owner)
+            if None in same.values:
+                query = f"UPDATE {source.table} SET {fill} WHERE rowid = ?"
+                db.execute(query, (*values, same.rowid))
         else:
             left.append(row)
             merged.conflicts += bool(others)
@@ -148,6 +158,6 @@ def _unknown(
 
 
 def _agree(old: Any, new: Any) -> bool:
-    if old == new or old is None or new is None or new != new:
+    if old == new or old is None or new is None or new != new:  # the last is NaN
         return True
     return isinstance(old, float) and isinstance(new, float) and isclose(old, new, rel_tol=1e-7)

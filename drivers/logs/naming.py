@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from drivers.logs.model import KINDS, STATISTICS, Channel
-from drivers.logs.units import POWERS, PRESSURES, SPEEDS, unit_in, unit_named
+from drivers.logs.units import FOOT, POWERS, PRESSURES, SPEEDS, unit_in, unit_named
 from firmware_config.errors import InputError, suggest
 
 COMPASS: tuple[str, ...] = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse")
@@ -71,7 +71,8 @@ def channel_named(name: str, unit: str = "", processing: str = "", hint: str = "
     statistic = _PROCESSING.get(processing.lower(), statistic)
     unit = unit.strip("()[] ")
     unit = unit_named(unit) or own or unit.strip("-")
-    kind = _kind(words or "wind" * (statistic == "gust"), unit, spelling.lower())
+    is_bare_gust = statistic == "gust" and not words
+    kind = _kind("wind" if is_bare_gust else words, unit, spelling.lower())
     if hint and kind not in ("speed", "direction"):
         kind = _kind(hint.lower(), unit, "")
     if unit in SPEEDS and kind not in ("speed", "component"):
@@ -102,7 +103,7 @@ def _kind(words: str, unit: str, spelling: str) -> str:
 
 def _place(words: str) -> tuple[float | None, float | None]:
     if found := _HEIGHT.search(words):
-        height = float(found[1]) * (0.3048 if found[2] == "ft" else 1.0)
+        height = float(found[1]) * (FOOT if found[2] == "ft" else 1.0)
         return height or None, COMPASS.index(found[3]) * 22.5 if found[3] else None
     found = _BARE_HEIGHT.search(words)
     return float(found[1]) if found and 10 <= int(found[1]) <= 300 else None, None

@@ -20,20 +20,9 @@ _SPELLINGS = {
     )
     for decimal, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
-_CODES: tuple[float, ...] = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    -6999,
-    -7999,
-    -9999,
-    -9999.9,
-    -9999.99,
-)
-_CODES += (-32768, -99999, -999999, -2147483648, 9998, 9999, 9999.9, 99999, 999999)
+_CODES: tuple[float, ...] = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999)
+_CODES += (-9999.9, -9999.99, -32768, -99999, -999999, -2147483648)
+_CODES += (9998, 9999, 9999.9, 99999, 999999)
 _WEATHER_CODES = (99, 99.9, 99.99, 999, 999.9)
 
 
@@ -69,7 +58,8 @@ class Numbers:
         self._decimal, self._words = decimal, {word.lower() for word in missing}
         self.numbers = self.words = 0
         self.first_word: tuple[int, str] | None = None  # with its line
-        self._largest, self._codes = 0.0, Counter[float]()
+        self.largest = 0.0  # leaving out what may be a code
+        self._codes = Counter[float]()
         self._declared = [value for word in missing if (value := self._number(word)) is not None]
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> tuple[Values, bool]:
@@ -86,7 +76,7 @@ class Numbers:
             coded = np.isin(known, _CODES + _WEATHER_CODES)
             self._codes.update(known[coded].tolist())
             largest = np.abs(known[~coded]).max(initial=0.0)
-        self._largest = max(self._largest, largest if known.size else 0.0)
+        self.largest = max(self.largest, largest if known.size else 0.0)
         return values, self.words > words
 
     def _quickly(self, cells: Sequence[str]) -> Values:
@@ -119,11 +109,6 @@ class Numbers:
         except ValueError:
             return None
 
-    @property
-    def largest(self) -> float:
-        """Leaving out what may be a code."""
-        return self._largest
-
     def codes(self, channel: Channel) -> dict[float, int]:
         """The customary codes, such as -9999, that stand far out from the column's other values."""
         weather = channel.kind in ("speed", "direction", "temperature", "humidity")
@@ -134,7 +119,7 @@ class Numbers:
             if weather and (abs(code) >= 999 or (code < 0 and channel.kind != "direction")):
                 return channel.file_unit != "cm/s" or code < 0
             is_customary = abs(code) >= 999 or code < 0 or channel.kind == "speed"
-            return is_customary and abs(code) > 2 * self._largest
+            return is_customary and abs(code) > 2 * self.largest
 
         return {code: count for code, count in self._codes.items() if is_code(code)}
 

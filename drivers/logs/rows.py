@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from drivers.logs.answers import Dialogue
+from drivers.logs.answers import Dialogue, first_few
 from drivers.logs.layout import Layout, cells_of, time_trouble, width_trouble
 from drivers.logs.numbers import NUMBER
 from drivers.logs.timeline import Timeline
@@ -68,8 +68,7 @@ class Rows:
     def _tell(self) -> None:
         for what, lines in self._left_out.items():
             if lines:
-                shown = ", ".join(map(str, lines[:5])) + ", …" * (len(lines) > 5)
-                self._dialogue.note(f"{len(lines)} {what} are left out (line {shown})")
+                self._dialogue.note(f"{len(lines)} {what} are left out (line {first_few(lines)})")
         if self._last_line.strip():
             self._dialogue.note("its last line has no end; if it was cut off, so is its last value")
 

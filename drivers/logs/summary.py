@@ -33,10 +33,10 @@ class _Sum:
         mean = self.total / self.count if self.count and channel.kind != "text" else None
         if channel.is_circular and mean is not None:
             angle = round(float(np.angle(self.vector, deg=True)), 9)
-            signed = self.signed and channel.kind == "vane"
-            mean = (
-                None if abs(self.vector) < 1e-9 * self.count else angle if signed else angle % 360
-            )
+            if abs(self.vector) < 1e-9 * self.count:  # the directions cancel
+                mean = None
+            else:
+                mean = angle if self.signed and channel.kind == "vane" else angle % 360
         mean = float(mean) if mean is not None and np.isfinite(mean) else None
         return {"count": self.count, "mean": mean, "unit": channel.unit, "kind": channel.kind}
 

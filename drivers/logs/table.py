@@ -37,13 +37,7 @@ class Known:
 
 
 class Table:
-    def __init__(
-        self,
-        layout: Layout,
-        dialogue: Dialogue,
-        spool: IO[bytes],
-        known: Known,
-    ) -> None:
+    def __init__(self, layout: Layout, dialogue: Dialogue, spool: IO[bytes], known: Known) -> None:
         self._known = known
         self._layout, self._dialogue, self._spool = layout, dialogue, spool
         self.heading = heading = read_heading(layout)
@@ -72,20 +66,10 @@ class Table:
             if stamps == "end" and step is None:
                 self._dialogue.note("one row shows no interval: ASSUMED 600 s")
                 step = 600.0
-            early = round((step or 0) * SECOND) * (stamps == "end")
+            starts = times[chosen] - (round(step * SECOND) if step and stamps == "end" else 0)
             facts = self.heading.facts | {"zone": self._timeline.zone, "stamps": stamps}
-            blocks = partial(self._blocks, meaning, group)
-            found.append(
-                Readings(
-                    name,
-                    meaning.channels,
-                    times[chosen] - early,
-                    lines[chosen],
-                    step,
-                    blocks,
-                    facts,
-                )
-            )
+            blocks, channels = partial(self._blocks, meaning, group), meaning.channels
+            found.append(Readings(name, channels, starts, lines[chosen], step, blocks, facts))
         return found
 
     def _step(self, source: str, times: Times) -> float | None:

@@ -25,9 +25,22 @@ _PARTS = {
     "second": "second sec ss",
     "hhmm": "hhmm hourminute hrmn time",
 }
-_COUNTS = (  # the range of a number, the date that it counts from, its unit, and whether it is UTC
-    (20_000, 80_000, "1899-12-30", DAY, False),  # a spreadsheet's days
-    *((1e8 * n, 5e9 * n, "1970-01-01", SECOND / n, True) for n in (1, 1e3, 1e6, 1e9)),
+
+
+class _Count(NamedTuple):
+    """A way to tell the time by one number, known by that number's range."""
+
+    least: float
+    most: float
+    since: str  # a date; or if empty, the user's --date
+    unit: float  # in microseconds
+    is_utc: bool
+
+
+_ELAPSED = _Count(0, 1e9, "", SECOND, is_utc=False)
+_COUNTS = (
+    _Count(20_000, 80_000, "1899-12-30", DAY, is_utc=False),  # a spreadsheet's days
+    *(_Count(1e8 * n, 5e9 * n, "1970-01-01", SECOND / n, is_utc=True) for n in (1, 1e3, 1e6, 1e9)),
 )
 
 
@@ -58,10 +71,9 @@ def _written(words: list[str], cells: Sequence[str]) -> TimeColumns | None:
     whole.sort(key=lambda place: ("utc" not in words[place], not _TIME_NAME.search(words[place])))
     halves = [p + 1 for p in clocks[:1] if [c.lower() for c in cells[p + 1 : p + 2]] in _HALVES]
     if whole and clocks and re.fullmatch(r"0?0:00(:00)?", dates.split(cells[whole[0]]).clock):
-        days, whole = (
-            whole,
-            whole * (clocks[0] != whole[0] + 1),
-        )  # a spreadsheet's date, at midnight
+        days = whole  # a spreadsheet's date is at midnight, and its time stands beside it
+        if clocks[0] == whole[0] + 1:
+            whole = []
     if whole:
         return _joined((whole[0],))
     if days and clocks:
@@ -145,13 +157,13 @@ def _counted(words: list[str], cells: Sequence[str]) -> TimeColumns | None:
             re.fullmatch(r"(t|time|elapsed( time)?) (s|secs?|seconds)|seconds", word)
             and first < 1e8
         ):
-            return _counting(place, (0, 1e9, "", SECOND, False))
-        if way := next((way for way in _COUNTS if way[0] <= first < way[1]), None):
+            return _counting(place, _ELAPSED)
+        if way := next((way for way in _COUNTS if way.least <= first < way.most), None):
             return _counting(place, way)
     return None
 
 
-def _counting(place: int, way: tuple[float, float, str, float, bool]) -> TimeColumns:
+def _counting(place: int, way: _Count) -> TimeColumns:
     least, most, since, unit, utc = way
 
     def add(timeline: Timeline, cells: Sequence[str], line: int) -> bool:

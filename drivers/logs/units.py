@@ -2,11 +2,13 @@
 
 import re
 
-from drivers.sensors.frames import KM_PER_HOUR, KNOT, MILE_PER_HOUR
+from drivers.sensors.frames import KM_PER_HOUR, KNOT, MILE_PER_HOUR, PRESSURE_UNITS
 
+FOOT = 0.3048
 SPEEDS = {"m/s": 1.0, "mph": MILE_PER_HOUR, "knots": KNOT, "km/h": KM_PER_HOUR}
-SPEEDS |= {"ft/s": 0.3048, "cm/s": 0.01, "0.1 m/s": 0.1}
-PRESSURES = {"hPa": 1.0, "kPa": 10.0, "Pa": 0.01, "bar": 1000.0, "mmHg": 1.333224, "inHg": 33.86389}
+SPEEDS |= {"ft/s": FOOT, "cm/s": 0.01, "0.1 m/s": 0.1}
+PRESSURES = {"hPa": 1.0, "kPa": 10.0, "Pa": 0.01, "bar": 1000.0}
+PRESSURES |= {"mmHg": PRESSURE_UNITS["M"], "inHg": PRESSURE_UNITS["I"]}
 POWERS = {"kW": 1.0, "W": 0.001, "MW": 1000.0}
 _SPELLINGS = {
     "m/s": "mps ms m/sec ms-1 ms^-1 ms⁻¹ m.s-1 m_s meters/second metres/second meter/second "

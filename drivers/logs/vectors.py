@@ -73,7 +73,7 @@ def vectors_in(channels: list[Channel]) -> list[Vector]:
     vectors: dict[str, Vector] = {}
     for (letter, height), place in at.items():
         if letter in ("ux", "u") and (other := at.get((_PARTNERS[letter], height))) is not None:
-            level, metres = f"_{height}m" * bool(height), float(height or 0) or None
+            level, metres = f"_{height}m" if height else "", float(height or 0) or None
             speed = Channel(f"wind{level}_mps", "speed", "mean", "m/s", f"wind{level}", metres)
             vane = Channel(
                 f"wind_dir{level}_deg", "direction", "mean", "deg", f"dir{level}", metres

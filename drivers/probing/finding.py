@@ -4,16 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import isnan
 
-from firmware_config.signals import SIGNALS
+from firmware_config.signals import SIGNALS, SURROUNDINGS
 from firmware_config.units import si_factor
 from firmware_config.wiring import Bus, Device
 
 BAUDS = (9600, 19200, 4800, 38400, 57600, 115200)
-RANGES = {signal.name: (signal.low, signal.high) for signal in SIGNALS} | {
-    "air_degc": (-70, 70),
-    "pressure_hpa": (400, 1200),
-    "humidity_pct": (0, 105),
-}
+RANGES = {signal.name: (signal.low, signal.high) for signal in (*SIGNALS, *SURROUNDINGS.values())}
+RANGES["pressure_hpa"] = (400, 1200)
 
 
 @dataclass

@@ -47,9 +47,8 @@ async def probe_unit(bus: Bus, device: Device, finding: Finding) -> None:
     if device.profile.drive and (status := finding.values.get("status_word")) is not None:
         drive = DriveControl(device)
         drive.status = status
-        (finding.faults if drive.trouble else finding.notes).append(
-            f"its state is: {drive.row.state}"
-        )
+        remarks = finding.faults if drive.trouble else finding.notes
+        remarks.append(f"its state is: {drive.row.state}")
 
 
 async def _try(bus: Bus, unit: int, block: Block) -> list[int] | None:

@@ -36,14 +36,16 @@ def _values(codec: Codec, heard: bytes, address: str = "") -> Frame:
 
 async def probe_sensor(bus: Bus, device: Device, finding: Finding) -> None:
     codec, entry = CODECS[device.profile.protocol], device.entry
-    poll, began = poll_of(device) * entry.polled, time.monotonic()
+    poll, began = poll_of(device) if entry.polled else b"", time.monotonic()
     patience = bus.timeout_s if entry.polled else max(LISTEN_S, entry.stale_after_s)
 
     def has_wind(heard: bytes) -> bool:
         return "wind_mps" in _values(codec, heard[-4096:], entry.address or "")
 
     heard = await _listen(bus, poll, patience, has_wind)
-    finding.raw += [f"> {poll!r}"] * bool(poll) + [f"< {heard[-SHOWN_BYTES:]!r}"]
+    if poll:
+        finding.raw.append(f"> {poll!r}")
+    finding.raw.append(f"< {heard[-SHOWN_BYTES:]!r}")
     finding.take(device, values := _values(codec, heard, entry.address or ""))
     if values and entry.polled:
         finding.latency_ms = round(1000 * (time.monotonic() - began), 1)

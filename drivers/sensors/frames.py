@@ -26,6 +26,7 @@ class Codec(NamedTuple):
     find: Callable[[bytes, str], list[Frame]]  # in one line
     encode: Callable[[Frame, str], bytes]
     poll: Callable[[str], bytes]
+    start: str = ""  # a pattern with a group `address`, by which `log import` knows its frames
 
 
 def checksum(body: bytes) -> bytes:

@@ -7,6 +7,7 @@ from drivers.sensors import frames
 from drivers.sensors.frames import NO_WIND, Codec, Frame, checked, number, polar, sentence
 
 _FRAME = re.compile(rb"\$(\w\w,WVP=[\d.]*,\d*,[\x20-\x7e])\*([0-9A-Fa-f]{2})")
+_START = r"\$(?P<address>\w\w),WVP="
 
 
 def find(line: bytes, address: str = "") -> list[Frame]:
@@ -25,4 +26,4 @@ def encode(frame: Frame, address: str) -> bytes:
     return sentence(f"WI,WVP={speed:05.1f},{direction:03.0f},0")
 
 
-CODECS = {"ft": Codec(find, encode, poll=lambda address: sentence(f"{address},WV?"))}
+CODECS = {"ft": Codec(find, encode, poll=lambda address: sentence(f"{address},WV?"), start=_START)}

@@ -10,6 +10,7 @@ from drivers.sensors import frames
 from drivers.sensors.frames import NO_WIND, Codec, Frame, checked, checksum, number, polar, shown
 
 _FRAME = re.compile(rb"\x02([A-Z],[\x20-\x7e]{1,100})\x03([0-9A-Fa-f]{2})")
+_START = r"\x02(?P<address>[A-Z]),"
 UNITS = {
     "M": 1.0,
     "N": frames.KNOT,
@@ -49,4 +50,4 @@ def encode(frame: Frame, address: str) -> bytes:
     return b"\x02%s\x03%s\r\n" % (text.encode(), checksum(text.encode()))
 
 
-CODECS = {"gill": Codec(find, encode, poll=lambda node: f"?{node}!".encode())}
+CODECS = {"gill": Codec(find, encode, poll=lambda node: f"?{node}!".encode(), start=_START)}

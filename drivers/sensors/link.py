@@ -35,9 +35,8 @@ class SensorLink(Link):
                 for text in lines.feed(data):
                     began = looked - len(text) * self.bus.byte_time
                     self._post(device, text, min(began, earlier + LOOK_S))
-            if time.monotonic() > self._heard[device.name] + min(
-                quiet_s, device.entry.stale_after_s
-            ):
+            silence = time.monotonic() - self._heard[device.name]
+            if silence > min(quiet_s, device.entry.stale_after_s):
                 self.board.link_faults[device.name] = f"no sound frame at {self.bus.address}"
 
     async def _poll(self, line: Line, device: Device) -> None:

@@ -7,6 +7,7 @@ from drivers.sensors import frames
 from drivers.sensors.frames import Codec, Frame, checked, number, polar, sentence, shown
 
 _SENTENCE = re.compile(rb"\$([A-Z]{5},[\x20-\x23\x25-\x29\x2b-\x7e]{0,200})\*([0-9A-Fa-f]{2})")
+_START = r"\$(?P<address>[A-Z]{2})(?:MWV|XDR|MDA),"
 VALID = ("A", "00")  # Gill sensors can put their own status code here
 TIME_FIELDS = {"ZDA": 1, "RMC": 1, "GGA": 1, "GLL": 5}
 _MDA_FIELDS = (0, 2, 4, 8, 12, 16, 18)
@@ -83,4 +84,4 @@ def encode(frame: Frame, address: str) -> bytes:
     return sentence(f"WIMWV,{shown(frames.degrees_of(frame, 1), '05.1f')},R,{speed:05.1f},M,A")
 
 
-CODECS = {"nmea": Codec(find, encode, poll=lambda _: b"")}
+CODECS = {"nmea": Codec(find, encode, poll=lambda _: b"", start=_START)}

@@ -21,6 +21,8 @@ _SHORT = re.compile(rb"\$" + _VALUE + b"," + _VALUE + b"$")
 _LONG = re.compile(
     rb"(\$" + _VALUE + b"," + _VALUE + rb"(?:,-?[\d.]+){3,6},(\d+),)([0-9A-Fa-f]{2})$"
 )
+_WXT_START = r"\b(?P<address>[0-9A-Za-z])%s[0-5],[A-Z][a-z]="
+_WMT_START = r"\$(?P<address>)\d{1,3}\.\d\d,\d{1,3}\.\d\d,"
 WMT_MISSING = 999.0
 RAIN_UNITS = {"M": 1.0, "I": 25.4}  # to mm an hour
 
@@ -132,11 +134,14 @@ def _wmt(find: Callable[[bytes, str], list[Frame]], message: int) -> Codec:
 
 
 CODECS = {
-    "wxt": Codec(find_wxt, encode_wxt, poll_wxt),
+    "wxt": Codec(find_wxt, encode_wxt, poll_wxt, start=_WXT_START % "R"),
     "wxt-crc": Codec(
-        find_wxt_crc, partial(encode_wxt, with_crc=True), partial(poll_wxt, with_crc=True)
+        find_wxt_crc,
+        partial(encode_wxt, with_crc=True),
+        partial(poll_wxt, with_crc=True),
+        start=_WXT_START % "r",
     ),
-    "wmt": _wmt(find_wmt, 25),
+    "wmt": _wmt(find_wmt, 25)._replace(start=_WMT_START),
     "wmt-21": _wmt(find_wmt_polar, 21),
     "wmt-22": _wmt(find_wmt_xy, 22),
 }

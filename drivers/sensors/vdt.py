@@ -7,6 +7,7 @@ from drivers.sensors import frames
 from drivers.sensors.frames import Codec, Frame, checked, checksum, number, polar, shown
 
 _FRAME = re.compile(rb"\x02([-+0-9A-F.]{3,6}(?: [-+0-9A-F.]{2,6}){1,3})\*([0-9A-Fa-f]{2})")
+_START = r"\x02(?P<address>)[\dF.]{3,6} [\dF.]{3}"
 WIND_BAD, TEMPERATURE_BAD = 1, 2
 
 
@@ -37,4 +38,4 @@ def encode(frame: Frame, address: str) -> bytes:
     return b"\x02%s*%s\r\x03" % (text.encode(), checksum(text.encode()))
 
 
-CODECS = {"vdt": Codec(find, encode, poll=lambda address: f"{address}TR2\r".encode())}
+CODECS = {"vdt": Codec(find, encode, poll=lambda address: f"{address}TR2\r".encode(), start=_START)}

@@ -30,6 +30,11 @@ class Channel(NamedTuple):
     skew_us: float = 0.0
 
 
+class Rate(NamedTuple):
+    hertz: float  # 0 where the samples' stamps give their times
+    last_sample: int
+
+
 @dataclass(frozen=True)
 class Config:
     path: Path
@@ -37,20 +42,20 @@ class Config:
     channels: list[Channel]
     digitals: int
     nominal_hz: float  # 0 where the record gives none
-    rates: list[tuple[float, int]]  # each with its last sample's number; a rate of 0 for stamps
+    rates: list[Rate]
     form: str
     stamp_s: float  # what one count of a time stamp is
     data: Path
 
     @property
     def samples(self) -> int:
-        return self.rates[-1][1]
+        return self.rates[-1].last_sample
 
 
 def read_config(path: Path) -> Config:
     """`path` is the .cfg, the .dat or the .cff."""
     with open_bytes(path):
-        pass
+        pass  # its own absence is the error to report, and not its partner's
     if path.suffix.lower() == ".cff":
         lines = enumerate(read_lines(path, noisy=True), start=1)
         if not any(re.match(f"(?i){_SECTION}cfg", line.strip()) for _, line in islice(lines, 100)):
@@ -162,12 +167,12 @@ def _channel(lines: _Lines, index: int) -> Channel:
     )
 
 
-def _rates(lines: _Lines) -> list[tuple[float, int]]:
+def _rates(lines: _Lines) -> list[Rate]:
     what = "the number of sampling rates"
-    rates: list[tuple[float, int]] = []
+    rates: list[Rate] = []
     for _ in range(int(lines.number(lines.fields(what)[0] or "0", what, 0, MOST_RATES)) or 1):
         rate, last = lines.fields("a sampling rate and its last sample", 2)[:2]
-        least = rates[-1][1] + 1 if rates else 1
+        least = rates[-1].last_sample + 1 if rates else 1
         number = lines.number(last, f"a last sample of {least} or more", least, 1e10)
-        rates.append((lines.number(rate or "0", "a sampling rate", 0, 1e7), int(number)))
+        rates.append(Rate(lines.number(rate or "0", "a sampling rate", 0, 1e7), int(number)))
     return rates

@@ -14,8 +14,8 @@ from firmware_config.files.text import open_bytes
 
 BLOCK = 4096  # samples
 STAMP_WRAP = 2.0**32
-# The stored type, and the count that marks a missing sample.
-BINARY = {"BINARY": ("<i2", -(2**15)), "BINARY32": ("<i4", -(2**31)), "FLOAT32": ("<f4", nan)}
+STORED_TYPE = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+MISSING_COUNT = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": nan}
 MISSING_TEXT = {1991: 999_999, 1999: 99_999}
 
 
@@ -23,13 +23,15 @@ def layout(form: str, analogue: int, digital: int) -> np.dtype[np.void]:
     """One binary sample."""
     status = ("status", "<u2", (ceil(digital / 16),))
     return np.dtype(
-        [("n", "<u4"), ("stamp", "<u4"), ("counts", BINARY[form][0], (analogue,)), status]
+        [("n", "<u4"), ("stamp", "<u4"), ("counts", STORED_TYPE[form], (analogue,)), status]
     )
 
 
 def read_samples(config: Config, places: Sequence[int]) -> Iterator[tuple[Array, Array]]:
     """Seconds from the first sample, and a row for each of these channels. Missing is NaN."""
-    scales, offsets = np.array([config.channels[place][3:5] for place in places]).T[:, :, None]
+    channels = [config.channels[place] for place in places]
+    scales = np.array([[channel.scale] for channel in channels])
+    offsets = np.array([[channel.offset] for channel in channels])
     clock = _Clock(config)
     for stamps, counts in (_text if config.form == "ASCII" else _binary)(config, list(places)):
         yield clock.times(stamps), counts * scales + offsets
@@ -55,7 +57,7 @@ def _binary(config: Config, places: list[int]) -> Iterator[tuple[Array, Array]]:
         for done in range(0, config.samples, BLOCK):
             rows = np.frombuffer(file.read(min(BLOCK, config.samples - done) * kind.itemsize), kind)
             counts = rows["counts"][:, places].T.astype(float)
-            counts[counts == BINARY[config.form][1]] = nan
+            counts[counts == MISSING_COUNT[config.form]] = nan
             yield np.where(rows["stamp"] == STAMP_WRAP - 1, nan, rows["stamp"]), counts
 
 
@@ -68,7 +70,7 @@ def _too_long(config: Config) -> InputError:
 
 def _text(config: Config, places: list[int]) -> Iterator[tuple[Array, Array]]:
     (number, lines), done = text_data(config), 0
-    stamped = len(config.rates) > 1 or not config.rates[0][0]
+    stamped = len(config.rates) > 1 or not config.rates[0].hertz
     columns = [int(stamped), *(2 + place for place in places)]
     while rows := list(islice(lines, BLOCK)):
         table = _table(config, rows, number + 1, columns)
@@ -125,13 +127,14 @@ class _Clock:
             # Recorders differ on the step at a change of rate, and a wrong one is a phase jump.
             steps = np.where(np.abs(stamped - former) < np.abs(stamped - own), former, own)
         if self._done == 0:
-            steps[0] = 1.0
+            steps[0] = 1.0  # the first sample has no step to check
         if not (steps > 0).all():
             raise InputError(
                 f"{self._config.data}: sample {self._done + 1 + np.argmin(steps > 0)} has a time "
                 "stamp that is missing or does not rise, and the configuration gives no rate"
             )
-        steps[0] *= self._done > 0
+        if self._done == 0:
+            steps[0] = 0.0
         times = self._time + np.cumsum(steps)
         self._done, self._time, self._stamp = self._done + len(stamps), times[-1], stamps[-1]
         return times

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
 
 from drivers.grid.comtrade.config import Channel
-from drivers.grid.comtrade.data import BINARY, layout
+from drivers.grid.comtrade.data import MISSING_COUNT, layout
 from drivers.grid.metering import Array
 from firmware_config.files.writing import write_file
 
@@ -29,7 +29,8 @@ class Recording:
 
 def write_record(folder: Path, stem: str, recording: Recording) -> Path:
     """Never replaces a record. The .cfg comes last, so one that exists has its data."""
-    names = (folder / f"{stem}{f'-{number}' * (number > 1)}.cfg" for number in count(1))
+    stems = chain([stem], (f"{stem}-{number}" for number in count(2)))
+    names = (folder / f"{each}.cfg" for each in stems)
     path = next(name for name in names if not (name.exists() or name.with_suffix(".dat").exists()))
     values, times = recording.values, recording.times - recording.times[0]
     low, high = np.nan_to_num([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)])
@@ -37,7 +38,8 @@ def write_record(folder: Path, stem: str, recording: Recording) -> Path:
     scales = np.where(high > low, (high - low) / (2 * FULL_SCALE), 1.0)
     rows = np.zeros(len(times), layout("BINARY", len(values), len(recording.status)))
     rows["n"], rows["stamp"] = 1 + np.arange(len(times)), np.rint(times * 1e6)
-    rows["counts"] = np.nan_to_num(np.rint((values.T - offsets) / scales), nan=BINARY["BINARY"][1])
+    counts = np.rint((values.T - offsets) / scales)
+    rows["counts"] = np.nan_to_num(counts, nan=MISSING_COUNT["BINARY"])
     for bit, flags in enumerate(recording.status.values()):
         rows["status"][:, 0] |= (flags > 0.5).astype("<u2") << bit
     write_file(path.with_suffix(".dat"), rows.tobytes())

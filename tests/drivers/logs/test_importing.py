@@ -161,3 +161,8 @@ def test_what_is_not_our_database_is_left_alone(tmp_path):
     with pytest.raises(InputError, match="not a database"):
         imported(tmp_path, table(0, 3))
     assert (tmp_path / "log.db").read_text() == table(0, 9)
+
+
+def test_a_capture_of_a_weather_stations_rain_keeps_it(tmp_path):
+    lines = (f"2020-01-13T10:00:0{n}Z 0R3,Rc=0.10M,Rd=2380s,Ri={n}.0M\r\n" for n in range(5))
+    assert means(imported(tmp_path, "".join(lines), "wxt.log")) == {"rain_mmph": 2}
