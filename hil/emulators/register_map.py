@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from firmware_config.device import Point
+from firmware_config.device import BIT_TABLES, Point
 from firmware_config.setup import Setup
 
 HEADINGS = ("", "signal", "table", "address", "type", "a count is", "missing")
@@ -11,27 +11,28 @@ HEADINGS = ("", "signal", "table", "address", "type", "a count is", "missing")
 def register_map(setup: Setup) -> Iterator[tuple[str, list[tuple[str, ...]]]]:
     """For each device a title, and a row for each of its registers."""
     for _, bus, devices in setup.used_buses:
-        line = f" {bus.baud} 8{bus.parity}{bus.stop_bits}" * bool(bus.path)
+        line = f" {bus.baud} 8{bus.parity}{bus.stop_bits}" if bus.path else ""
         for device in devices:
             profile = device.profile
             kind = f"unit {device.entry.unit}" if bus.is_modbus else f"{profile.protocol} frames"
-            drive = f", a {profile.drive} drive" * bool(profile.drive)
+            drive = f", a {profile.drive} drive" if profile.drive else ""
             rows = [_row("read", point) for point in profile.inputs]
             rows += [_row("write", point) for point in profile.outputs]
             yield f"{device.name}: {bus.kind} at {bus.address}{line}, {kind}{drive}", rows
 
 
 def _row(way: str, point: Point) -> tuple[str, ...]:
-    kind = point.type + f" {point.order}" * (point.width > 1 or point.order in ("BADC", "DCBA"))
+    has_order = point.width > 1 or point.order in ("BADC", "DCBA")
+    kind = f"{point.type} {point.order}" if has_order else point.type
     if point.bit is not None:
         kind += f", {point.bits} from bit {point.bit}"
-    meaning = f"{point.scale:g}" + f" {point.offset:+g}" * bool(point.offset)
+    meaning = f"{point.scale:g} {point.offset:+g}" if point.offset else f"{point.scale:g}"
     return (
         way,
         point.name,
         point.table or "",
         str(point.address),
-        "bit" if point.table in ("coil", "discrete") else kind,
+        "bit" if point.table in BIT_TABLES else kind,
         meaning if point.value is None else f"always {point.value:g}",
         ", ".join(f"{count:.0f}" for count in point.invalid),
     )

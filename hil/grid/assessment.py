@@ -11,7 +11,7 @@ from drivers.grid.metering import Mask, Readings
 from firmware_config.grid.code import ANGLE_KEYS, Base, GridCode, Stage
 from firmware_config.grid.coverage import needs, too_slow
 from firmware_config.signals import METERED, SIGNALS
-from hil.grid.recorded import COLUMN, Recorded
+from hil.grid.recorded import COLUMN, OF_CURRENTS, OF_LINES, OF_PHASES, Recorded
 
 BREAK = 5  # a step this many times the one before is a break, across which no timer runs
 
@@ -56,7 +56,7 @@ class Assessment:
         self._started: dict[str, float] = {}
         self._tripped: dict[str, float] = {}
         self._time, self._step = 0.0, inf
-        self._extremes = np.full((2, len(COLUMN)), nan)
+        self._lowest = self._highest = np.full(len(COLUMN), nan)
 
     def run(self) -> dict[str, Any]:
         for readings in self._recorded.readings:
@@ -87,11 +87,13 @@ class Assessment:
         self._step = steps[-1]
         self._time = float(times[-1])
         block_below = self._code.block_below_pu * self._recorded.nominal_v
+        low = np.fmin.reduce(values[:, OF_PHASES], axis=1) < block_below
         for coverage in self._coverage.values():
-            coverage.add(readings, np.fmin.reduce(values[:, :3], axis=1) < block_below)
-        self._extremes[0] = np.fmin(self._extremes[0], np.fmin.reduce(values))
-        self._extremes[1] = np.fmax(self._extremes[1], np.fmax.reduce(values))
-        for group in (values[:, :3], values[:, 3:6], values[:, 6:9]):  # the known phases still trip
+            coverage.add(readings, low)
+        self._lowest = np.fmin(self._lowest, np.fmin.reduce(values))
+        self._highest = np.fmax(self._highest, np.fmax.reduce(values))
+        for columns in (OF_PHASES, OF_LINES, OF_CURRENTS):  # the known phases still trip
+            group = values[:, columns]
             np.copyto(group, np.fmax.reduce(group, axis=1)[:, None], where=np.isnan(group))
         elements = self._elements
         timers = elements.memory.timers
@@ -153,7 +155,7 @@ class Assessment:
             "ranges": {
                 signal.name: [round(low / signal.to_si, 4), round(high / signal.to_si, 4)]
                 for signal, low, high in zip(
-                    SIGNALS[METERED], *self._extremes.tolist(), strict=True
+                    SIGNALS[METERED], self._lowest.tolist(), self._highest.tolist(), strict=True
                 )
                 if signal.name in recorded.signals and isfinite(low)
             },

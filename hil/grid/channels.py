@@ -103,7 +103,7 @@ def named(path: Path, channels: Sequence[Channel], names: Sequence[str]) -> list
             places.append(int(name[:10]) - 1)
         else:
             count = "several channels are" if plain(name) in known else "no channel is"
-            raise InputError(f"{path}: {count} called '{name:.40}'; it has {listing(channels)}")
+            raise InputError(f"{path}: {count} called '{name:.40}'; it has {_listing(channels)}")
     if len(set(places)) < len(places) or len(places) not in (1, 2, 3, 6):
         raise InputError(
             f"{path}: name one to three different voltage channels, or three and three currents"
@@ -131,6 +131,14 @@ def choose(
     return dict(zip(PHASE_KEYS, places, strict=False)), {}, amps
 
 
-def listing(channels: Sequence[Channel]) -> str:
+def no_voltage(path: Path, channels: Sequence[Channel]) -> InputError:
+    return InputError(
+        f"{path}: no voltage channel was found by unit and phase; it has "
+        f"{_listing(channels)}. If some are voltages, name them, as --channels does"
+    )
+
+
+def _listing(channels: Sequence[Channel]) -> str:
     shown = [f"{n} '{c.name:.30}' ({c.unit or 'no unit'})" for n, c in enumerate(channels[:24], 1)]
-    return ", ".join(shown) + " and more" * (len(channels) > 24) or "no analogue channel"
+    more = " and more" if len(channels) > len(shown) else ""
+    return ", ".join(shown) + more if shown else "no analogue channel"

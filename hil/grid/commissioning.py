@@ -20,6 +20,7 @@ BEYOND_DELAY_S = 10.0
 RAMP_S = 2.1
 ROCOF_ALLOWED_S = 0.5
 HALVINGS = 9
+VOLTAGE_STEP_PU = 4 / 230
 
 
 class Margins(NamedTuple):
@@ -50,7 +51,7 @@ class Line:
 def margins(stage: Stage) -> Margins:
     level = stage.level
     if stage.key in ("below_pu", "above_pu"):
-        return Margins(4 / 230, 4 / 230, 0.015)
+        return Margins(VOLTAGE_STEP_PU, VOLTAGE_STEP_PU, 0.015)
     if stage.key.endswith("_hz"):
         return Margins(0.2, 0.2, 0.1)
     if stage.key == "rocof_hzps":
@@ -90,7 +91,8 @@ class Commissioning:
         )
         if code.times == "clearing" and stage.delay_s:
             latest = stage.delay_s - code.breaker_s
-        injection = disturbed(code, key, sign * value, hold := latest + 1, phase)
+        hold = latest + 1
+        injection = disturbed(code, key, sign * value, hold, phase)
         # A nearby stage that is quicker would hide this one.
         hiding = [n for n, s in self._passed(key, value).items() if s.delay_s <= stage.delay_s]
         blocked = (
@@ -104,17 +106,17 @@ class Commissioning:
         on_time = time is not None and delay - 1e-6 <= time <= latest + 1e-6
         scale, unit = self._shown(key)
         return Line(
-            "trip",
-            name,
-            self._describe(key, sign * value, phase=phase),
-            on_level and on_time and cause == name,
-            unit,
-            round(stage.level * scale, 4),
-            found and round(found * scale, 4),
-            (round(delay, 3), round(latest, 3)),
-            time and round(time, 3),
-            cause or None,
-            blocked,
+            test="trip",
+            stage=name,
+            injected=self._describe(key, sign * value, phase=phase),
+            passed=on_level and on_time and cause == name,
+            unit=unit,
+            setting=round(stage.level * scale, 4),
+            pick_up=found and round(found * scale, 4),
+            allowed_s=(round(delay, 3), round(latest, 3)),
+            time_s=time and round(time, 3),
+            tripped_by=cause or None,
+            blocked=blocked,
         )
 
     def _pick_up(self, name: str, stage: Stage, phase: int, sign: int) -> float | None:
@@ -123,9 +125,8 @@ class Commissioning:
         quiet, started, hold = _past(stage, -span), _past(stage, span), LEAD_S
         found = None
         for _ in range(HALVINGS):
-            injection = disturbed(
-                self._code, stage.key, sign * (value := (quiet + started) / 2), hold, phase
-            )
+            value = (quiet + started) / 2
+            injection = disturbed(self._code, stage.key, sign * value, hold, phase)
             injector = self._settled(injection, others)
             injector.apply(injection, hold)
             if injector.started:
@@ -182,9 +183,8 @@ class Commissioning:
                 injector.apply(disturbed(code, "below_pu", 0.0, 0), ALWAYS_QUICK_S)
             time = injector.apply(healthy(code), delay + BEYOND_DELAY_S)
             passed = time is not None and allowed[0] - 1e-6 <= time <= allowed[1]
-            yield Line(
-                "reconnect", None, text, passed, "s", None, None, allowed, time and round(time, 3)
-            )
+            time = time and round(time, 3)
+            yield Line("reconnect", None, text, passed, "s", allowed_s=allowed, time_s=time)
 
     def _just_outside(self) -> Iterator[tuple[str, float]]:
         """Past the narrowest of the stages' levels and the reconnection bands, on each side."""
@@ -194,7 +194,7 @@ class Commissioning:
             under, band = ELEMENTS[key].under, bands[key[-2:]]
             levels = [s.level for s in code.stages.values() if s.key == key]
             levels += [band[not under]] if band else []
-            step = 4 / 230 if key.endswith("pu") else 0.1
+            step = VOLTAGE_STEP_PU if key.endswith("pu") else 0.1
             if levels:
                 yield key, max(levels) - step if under else min(levels) + step
 
@@ -240,8 +240,9 @@ class Commissioning:
     def _describe(self, key: str, value: float, hold: float = 0.0, phase: int = 0) -> str:
         scale, unit = self._shown(key)
         text = f"{value * scale:.1f} V" if unit == "V" else f"{value:.4g} {unit}"
-        lasts = hold and key != "shift_deg"
-        return text + f" on L{phase}" * bool(phase) + f" for {hold:.5g} s" * bool(lasts)
+        if phase:
+            text += f" on L{phase}"
+        return f"{text} for {hold:.5g} s" if hold and key != "shift_deg" else text
 
 
 def _past(stage: Stage, margin: float) -> float:

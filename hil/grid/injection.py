@@ -68,10 +68,8 @@ class Injector:
         waves, (phasors, hertz, rocof) = self._waves, injection
         began, changed_at = waves.time, None
         for piece in range(1, ceil(seconds / PIECE_S) + 1):
-            until, now_hz = (
-                began + min(piece * PIECE_S, seconds),
-                hertz + rocof * (waves.time - began),
-            )
+            until = began + min(piece * PIECE_S, seconds)
+            now_hz = hertz + rocof * (waves.time - began)
             block = waves.run(until, phasors, now_hz, self._conditions.harmonics_pu, rocof)
             times, values, _ = self._meter.feed(block)
             rate, values = self._conditions.rate_hz, np.vstack([self._reading, values])

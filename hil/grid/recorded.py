@@ -14,6 +14,9 @@ from firmware_config.grid.coverage import CURRENTS, LINES, PHASES
 from firmware_config.signals import METERED_NAMES
 
 COLUMN = {name: index for index, name in enumerate(METERED_NAMES)}
+OF_PHASES, OF_LINES, OF_CURRENTS = (
+    slice(COLUMN[group[0]], COLUMN[group[-1]] + 1) for group in (PHASES, LINES, CURRENTS)
+)
 NEAR_NOMINAL = 0.3  # a record that opens this near the code's nominal voltage is taken to be on it
 
 
@@ -93,11 +96,12 @@ def from_values(
         if (request.code.voltages == "line") == (PHASES[0] in signals):
             notes.append("line voltage is taken to be √3 times phase voltage")
         signals.update(PHASES, LINES)
-    signals.update(["grid_rocof_hzps"] * ("grid_hz" in signals))
+    if "grid_hz" in signals:
+        signals.add("grid_rocof_hzps")
     readings = _completed(request, list(sources), blocks)
     first, nominal = next(readings), np.nan
     if PHASES[0] in signals:
-        volts = first.values[:, :3]
+        volts = first.values[:, OF_PHASES]
         nominal = settle_nominal(request, float(np.fmax.reduce(volts[opening(volts)])), kilo, notes)
     whole = chain([first], readings)
     hertz = _system_frequency(first.values[:, COLUMN["grid_hz"]], request.code.nominal_hz)
@@ -133,7 +137,7 @@ def _completed(
         readings = unmeasured(times)
         values = readings.values
         values[:, [COLUMN[name] for name in names]] = rows.T
-        if (negative := (values[:, :6] < 0).any(axis=1)).any():
+        if (negative := (values[:, : OF_LINES.stop] < 0).any(axis=1)).any():
             raise InputError(
                 f"{request.path}: at {times[negative][0]:g} s a voltage is negative, so these are "
                 "not RMS values. Leave a missing cell empty; waveforms must be COMTRADE, with 8 or "

@@ -66,10 +66,8 @@ class ValueTable:
     def blocks(self, places: list[int]) -> Iterator[tuple[Array, Array]]:
         """Seconds from the first row, and a row of values for each of these columns."""
         path, names = self._header.path, self._header.names
-        comma, clock = (
-            self._has_decimal_commas(places),
-            Clock(_words(self._names[self._times[0]])[-1]),
-        )
+        comma = self._has_decimal_commas(places)
+        clock = Clock(_words(self._names[self._times[0]])[-1])
         rows = self._rows(places)
         while block := list(islice(rows, BLOCK)):
             table = []

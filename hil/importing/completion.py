@@ -1,20 +1,20 @@
 """Fills the gaps in a draft, and lists all that it assumed."""
 
-from math import cos, pi, sin
+from math import pi
 from typing import Any
 
 import numpy as np
 
-from firmware_config.airframe import Blade, Rotor
+from firmware_config.airframe import Blade
 from firmware_config.columns import check_rising
 from firmware_config.errors import InputError
 from firmware_config.schema import overlay, validate
 from firmware_config.turbine import CAGE_SLIP, LEAST_SPEED_PU, POWER_KW, ROTOR_RPM, Turbine
-from firmware_config.units import DEG
 from hil.importing.draft import Draft, Options
+from hil.importing.masses import weigh
 from hil.importing.viterna import STALLED_DEG, extended, is_whole
-from hil.plant.beams import ALONG, SLICES, blade_beam, top_of, tower_beam, typical
-from hil.turbines.assumed import assumed_frame, assumed_parts, assumed_shaft, assumed_table
+from hil.plant.beams import blade_beam, top_of, tower_beam
+from hil.turbines.assumed import assumed_frame, assumed_parts, assumed_shaft
 from hil.turbines.operation import rounded
 
 LEAST_LOADING = 50  # W/m²; real turbines have several times this
@@ -39,7 +39,7 @@ def complete(draft: Draft, options: Options) -> tuple[Turbine, list[str]]:
     assumed = overlay(assumed, assumed_parts(power, rpm, ratio, control, radius))
     _suit_control(draft, control, rpm, ratio, assumed)
     _extend_polars(draft, radius)
-    _weigh(draft, overlay(assumed, draft.tables))
+    weigh(draft, overlay(assumed, draft.tables))
     assumed = overlay(assumed, assumed_shaft(overlay(assumed, draft.tables)))
     turbine = _on_its_tower(draft, validate(Turbine, overlay(assumed, draft.tables), draft.source))
     notes = [*draft.notes, *_assumptions(assumed, draft.tables)]
@@ -108,53 +108,6 @@ def _extend_polars(draft: Draft, radius: float) -> None:
         airfoils[name] = extended(airfoils[name], aspect_ratio)
     if short:
         draft.notes.append(f"Extended to 180 degrees by Viterna's method: {', '.join(short)}.")
-
-
-def _weigh(draft: Draft, tables: dict[str, Any]) -> None:
-    """The blade's inertia, and all that the tower carries as one mass."""
-    rotor = validate(Rotor, tables["rotor"] | {"blade_inertia_kgm2": 1.0}, draft.source)
-    radii, scale = (
-        rotor.hub_radius_m + rotor.length * np.append(ALONG, 1.0),
-        assumed_table("masses"),
-    )
-    if table := draft.get("blade", "structure"):
-        masses = np.interp(radii, table["radius_m"], table["mass_kgpm"]) * rotor.length / SLICES
-        masses[-1] = table.get("tip_mass_kg", 0.0)
-    else:
-        masses = np.append(
-            (1 - typical()["blade_taper"] * ALONG) ** typical()["blade_mass_power"], 0
-        )
-        masses *= scale["blade_kg"] * rotor.radius_m ** scale["blade_power"] / masses.sum()
-        draft.notes.append(f"Assumed a blade of {masses.sum():.0f} kg, with typical frequencies.")
-    blade = float(masses.sum())
-    parts = {"hub": draft.hub_kg, "nacelle": draft.nacelle_kg}
-    hub, nacelle = (scale[f"{n}_pu"] * blade if kg is None else kg for n, kg in parts.items())
-    for (name, known), mass in zip(parts.items(), (hub, nacelle), strict=True):
-        draft.notes += [f"Assumed a {name} of {mass:.0f} kg."] * (known is None)
-    tilt, rise = rotor.tilt_deg * DEG, rotor.hub_height_m - tables["tower"]["height_m"]
-    apex = np.array([-rotor.overhang_m * cos(tilt), rise])
-    ahead = masses @ radii / blade * sin(rotor.cone_deg * DEG)
-    body = np.array([hub, nacelle, draft.bearing_kg])
-    places = np.array([apex, draft.nacelle_place or (0.3 * rotor.overhang_m, rise), (0.0, 0.0)])
-    if not (blade > 0 and body.min() >= 0 and body.sum() > 0):
-        raise InputError(f"{draft.source}: the masses of blade, hub and nacelle must be above 0")
-    whole = body.sum() + rotor.blades * blade
-    centre = body @ places + rotor.blades * blade * (
-        apex + ahead * np.array([-cos(tilt), sin(tilt)])
-    )
-    draft.put(
-        rotor={
-            "blade_inertia_kgm2": rounded(masses @ (radii * cos(rotor.cone_deg * DEG)) ** 2),
-            "blade_mass_moment_kgm": rounded(masses @ (radii - rotor.hub_radius_m)),
-        },
-        tower={
-            "top_mass_kg": rounded(whole),
-            "top_mass_offset_m": rounded(centre[0] / whole),
-            "top_mass_height_m": rounded(centre[1] / whole),
-            "top_inertia_kgm2": rounded(body @ ((places - body @ places / body.sum()) ** 2).sum(1)),
-            "modal_mass_kg": rounded(scale["modal_pu"] * whole),
-        },
-    )
 
 
 def _on_its_tower(draft: Draft, turbine: Turbine) -> Turbine:

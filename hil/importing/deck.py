@@ -7,6 +7,7 @@ OpenFAST versions. The openfast-io package reads by line position, for one versi
 import re
 from math import isfinite
 from pathlib import Path
+from typing import NamedTuple
 
 from firmware_config.errors import InputError
 from firmware_config.files.text import read_text
@@ -14,6 +15,11 @@ from firmware_config.files.text import read_text
 LIMIT_MB = 5
 _ENTRY = re.compile(r"""\s*(@?"[^"]*"|'[^']*'|[^\s,]+)[\s,]+(?:!\s*)?([A-Za-z][\w()]*)""")
 _NAME = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|(\S+))""")
+
+
+class _Entry(NamedTuple):
+    place: int  # among the lines that are no remarks
+    word: str
 
 
 def _key(name: str) -> str:
@@ -37,20 +43,20 @@ class DeckFile:
             for number, line in enumerate(self.whole.split("\n"), start=1)
             if line.strip() and not line.lstrip().startswith(("!", "#"))
         ]
-        self._entries: dict[str, tuple[int, str]] = {}
+        self._entries: dict[str, _Entry] = {}
         for place, (_, line) in enumerate(self._lines):
             if match := _ENTRY.match(line):
                 key, word = _key(match[2]), match[1].strip("\"'")
                 # A title can read like an entry, so the first number under a name beats it.
                 known = self._entries.get(key)
-                if known is None or (_number(known[1]) is None and _number(word) is not None):
-                    self._entries[key] = (place, word)
+                if known is None or (_number(known.word) is None and _number(word) is not None):
+                    self._entries[key] = _Entry(place, word)
 
     def has(self, name: str) -> bool:
         return _key(name) in self._entries
 
     def text(self, name: str) -> str:
-        return self._entry(name)[1]
+        return self._entry(name).word
 
     def flag(self, name: str) -> bool:
         return self.text(name).lower().lstrip(".").startswith("t")
@@ -68,7 +74,7 @@ class DeckFile:
 
     def positive(self, name: str) -> float:
         if (value := self.number(name)) <= 0:
-            place = self._entry(name)[0]
+            place = self._entry(name).place
             raise InputError(f"{self._at(place)}: {name} must be above 0, not {value:g}")
         return value
 
@@ -77,7 +83,7 @@ class DeckFile:
 
     def file(self, name: str, offset: int = 0) -> "DeckFile":
         """The file named on this entry's line, or `offset` lines below it."""
-        place = self._entry(name)[0] + offset
+        place = self._entry(name).place + offset
         match = _NAME.match(self._lines[place][1]) if place < len(self._lines) else None
         if match is None:
             raise InputError(f"{self.path}: ends inside the list {name}; the file is cut off")
@@ -102,7 +108,7 @@ class DeckFile:
 
     def columns_after(self, count_name: str, indices: list[int]) -> list[list[float]]:
         """Columns of the table that starts straight after its row count."""
-        return self._table(self._entry(count_name)[0] + 1, count_name, indices)
+        return self._table(self._entry(count_name).place + 1, count_name, indices)
 
     def first_table(self, count: int) -> list[list[float]]:
         """Columns of the first run of lines that each begin with so many numbers."""
@@ -136,7 +142,7 @@ class DeckFile:
             table.append(values)
         return [list(column) for column in zip(*table, strict=True)]
 
-    def _entry(self, name: str) -> tuple[int, str]:
+    def _entry(self, name: str) -> _Entry:
         if not self.has(name):
             raise InputError(
                 f"{self.path}: no {name} line; the file is cut off, or not the kind expected here"

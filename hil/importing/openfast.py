@@ -79,11 +79,8 @@ def _rotor(draft: Draft, elasto: DeckFile) -> None:
 
 
 def _tower(draft: Draft, elasto: DeckFile) -> None:
-    tower, top, base = (
-        elasto.file("TwrFile"),
-        elasto.positive("TowerHt"),
-        elasto.number("TowerBsHt"),
-    )
+    tower = elasto.file("TwrFile")
+    top, base = elasto.positive("TowerHt"), elasto.number("TowerBsHt")
     if base >= top:
         raise InputError(f"{elasto.path}: TowerHt must be above TowerBsHt")
     headings = ("HtFract", "TMassDen", "TwFAStif", "TwSSStif")

@@ -23,7 +23,7 @@ def read_windio(path: Path) -> Draft:
     parts, assembly = document["components"], document["assembly"]
     older = bool(parts["blade.outer_shape_bem"])
     degrees, rpm = (1 / DEG, 1 / RPM) if older else (1.0, 1.0)
-    side = -1.0 if assembly["rotor_orientation"] and _is_downwind(assembly) else 1.0
+    side = -1.0 if _is_downwind(assembly) else 1.0
     train = parts["drivetrain | nacelle.drivetrain"]
     overhang = train["outer_shape.overhang | overhang"]
     draft.put(
@@ -57,7 +57,8 @@ def read_windio(path: Path) -> Draft:
 
 
 def _is_downwind(assembly: Node) -> bool:
-    return assembly["rotor_orientation"].text().lower() == "downwind"
+    orientation = assembly["rotor_orientation"]
+    return bool(orientation) and orientation.text().lower() == "downwind"
 
 
 def _masses(draft: Draft, parts: Node, train: Node) -> None:
@@ -98,10 +99,8 @@ def _control(draft: Draft, document: Node, degrees: float, rpm: float) -> None:
 
 
 def _tower(draft: Draft, tower: Node, materials: Node) -> None:
-    shape, inside = (
-        tower["outer_shape | outer_shape_bem"],
-        tower["structure | internal_structure_2d_fem"],
-    )
+    shape = tower["outer_shape | outer_shape_bem"]
+    inside = tower["structure | internal_structure_2d_fem"]
     grid, heights = (tower["reference_axis.z"] or shape["reference_axis.z"]).curve()
     widths, drag = shape["outer_diameter"].curve()[1], shape["cd | drag_coefficient"]
     draft.put(

@@ -52,10 +52,8 @@ def _beam(blade: Node) -> tuple[Array, Array, Array, Array] | None:
         return grid, own["inertia_matrix"].at(grid, "mass"), stiffness.at(grid, "K55"), edge
     if not (own := blade["elastic_properties_mb.six_x_six"]):
         return None
-    (grid, stiff), (places, heavy) = (
-        _matrices(own["stiff_matrix"]),
-        _matrices(own["inertia_matrix"]),
-    )
+    grid, stiff = _matrices(own["stiff_matrix"])
+    places, heavy = _matrices(own["inertia_matrix"])
     return grid, np.interp(grid, places, heavy[:, 0]), stiff[:, FLAP], stiff[:, EDGE]
 
 

@@ -1,0 +1,76 @@
+"""A draft's blade inertia, and all that its tower carries as one mass."""
+
+from math import cos, sin
+from typing import Any
+
+import numpy as np
+
+from firmware_config.airframe import Rotor
+from firmware_config.errors import InputError
+from firmware_config.schema import validate
+from firmware_config.units import DEG
+from hil.importing.draft import Draft
+from hil.plant.beams import ALONG, SLICES, typical
+from hil.plant.jit import Array
+from hil.turbines.assumed import assumed_table
+from hil.turbines.operation import rounded
+
+NACELLE_DOWNWIND_PU = 0.3  # of the overhang, where the source does not place its mass
+
+
+def weigh(draft: Draft, tables: dict[str, Any]) -> None:
+    """`tables` are the draft's, with all that is assumed."""
+    rotor = validate(Rotor, tables["rotor"] | {"blade_inertia_kgm2": 1.0}, draft.source)
+    radii = rotor.hub_radius_m + rotor.length * np.append(ALONG, 1.0)
+    masses = _blade_masses(draft, rotor, radii)
+    blade_kg = float(masses.sum())
+    hub_kg = _known_or_assumed(draft, "hub", draft.hub_kg, blade_kg)
+    nacelle_kg = _known_or_assumed(draft, "nacelle", draft.nacelle_kg, blade_kg)
+    body = np.array([hub_kg, nacelle_kg, draft.bearing_kg])
+    if not (blade_kg > 0 and body.min() >= 0 and body.sum() > 0):
+        raise InputError(f"{draft.source}: the masses of blade, hub and nacelle must be above 0")
+
+    # Places are from the tower's top: downwind, and up.
+    tilt, cone = rotor.tilt_deg * DEG, rotor.cone_deg * DEG
+    rise = rotor.hub_height_m - tables["tower"]["height_m"]
+    apex = np.array([-rotor.overhang_m * cos(tilt), rise])
+    nacelle_at = draft.nacelle_place or (NACELLE_DOWNWIND_PU * rotor.overhang_m, rise)
+    places = np.array([apex, nacelle_at, (0.0, 0.0)])
+    blades_at = apex + masses @ radii / blade_kg * sin(cone) * np.array([-cos(tilt), sin(tilt)])
+    whole_kg = body.sum() + rotor.blades * blade_kg
+    downwind, up = (body @ places + rotor.blades * blade_kg * blades_at) / whole_kg
+    from_its_centre = places - body @ places / body.sum()
+    draft.put(
+        rotor={
+            "blade_inertia_kgm2": rounded(masses @ (radii * cos(cone)) ** 2),
+            "blade_mass_moment_kgm": rounded(masses @ (radii - rotor.hub_radius_m)),
+        },
+        tower={
+            "top_mass_kg": rounded(whole_kg),
+            "top_mass_offset_m": rounded(downwind),
+            "top_mass_height_m": rounded(up),
+            "top_inertia_kgm2": rounded(body @ (from_its_centre**2).sum(axis=1)),
+            "modal_mass_kg": rounded(assumed_table("masses")["modal_pu"] * whole_kg),
+        },
+    )
+
+
+def _blade_masses(draft: Draft, rotor: Rotor, radii: Array) -> Array:
+    """Of each slice, and last of the tip."""
+    if table := draft.get("blade", "structure"):
+        masses = np.interp(radii, table["radius_m"], table["mass_kgpm"]) * rotor.length / SLICES
+        masses[-1] = table.get("tip_mass_kg", 0.0)
+        return np.asarray(masses)
+    scale, depths = assumed_table("masses"), 1 - typical()["blade_taper"] * ALONG
+    masses = np.append(depths ** typical()["blade_mass_power"], 0)
+    masses *= scale["blade_kg"] * rotor.radius_m ** scale["blade_power"] / masses.sum()
+    draft.notes.append(f"Assumed a blade of {masses.sum():.0f} kg, with typical frequencies.")
+    return np.asarray(masses)
+
+
+def _known_or_assumed(draft: Draft, part: str, known_kg: float | None, blade_kg: float) -> float:
+    if known_kg is not None:
+        return known_kg
+    assumed_kg = float(assumed_table("masses")[f"{part}_pu"] * blade_kg)
+    draft.notes.append(f"Assumed a {part} of {assumed_kg:.0f} kg.")
+    return assumed_kg
