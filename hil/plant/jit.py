@@ -12,7 +12,6 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from hil import cache
-from hil.cache import is_compiled as is_compiled
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R")

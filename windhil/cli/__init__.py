@@ -10,11 +10,22 @@ from windhil.garbage import collect_no_more, collect_seldom
 app = make_app()  # the whole tree, for references and tests
 
 
+def _run(words: list[str]) -> None:
+    try:
+        make_app(words)(words, prog_name="windhil")
+    except ModuleNotFoundError as error:  # a nacelle's command whose input needs more
+        from windhil.extras import BENCH_MODULES, bench_advice
+
+        if error.name not in BENCH_MODULES:
+            raise
+        raise InputError(bench_advice(f"this use of `{words[0]}`")) from None
+
+
 def main() -> None:
     reason = "the command line was wrong, or the command was interrupted; see standard error"
     collect_seldom()
     try:
-        make_app(sys.argv[1:])(prog_name="windhil")
+        _run(sys.argv[1:])
     except (InputError, OSError, RunError) as error:
         reason = str(error)
         say(f"windhil: {reason}")

@@ -1,6 +1,5 @@
 """`windhil discon`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -22,16 +21,13 @@ def build(
 ) -> None:
     """Make a Bladed-style library, libdiscon.so, and its input file, DISCON.IN."""
     from firmware_config.setup import load_setup
+    from hil.tuning.afresh import tuned_if_stale
     from windhil.discon import build as building
 
     setup = load_setup(site, {} if turbine is None else {"turbine": turbine})
     if setup.site.has_rules:
         say("Note: the site's rules are left out; a host has no date or weather for them")
-    if not setup.turbine.is_tuned:
-        from hil.tuning.tuning import tune
-
-        say(f"Note: {setup.site.turbine} is tuned afresh; `windhil turbine tune` stores the result")
-        setup = replace(setup, turbine=tune(setup.turbine))
+    setup = tuned_if_stale(setup, lambda text: say(f"Note: {text}"))
     library, settings = (each.absolute() for each in building.build(setup, out, force=force))
     if json:
         Result.print_once({"library": str(library), "input": str(settings)})
