@@ -1,0 +1,143 @@
+"""Files that an earlier release wrote or shipped must open whole.
+
+A sample is never edited or made again. A new version of a format gets a new folder.
+tests/windhil/log/test_black_box.py opens v1's recording and database.
+"""
+
+import json
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from firmware_config.remote import Sender
+from firmware_config.setup import load_setup, read_site
+from firmware_config.turbine import load_turbine
+from hil.validation.case import Context, load_cases
+from tests.commands import command
+from windhil.dashboard.history import History
+from windhil.discon.input_file import read_input
+from windhil.monitoring.ledger import Ledger
+from windhil.monitoring.outbox import Outbox
+from windhil.monitoring.payloads import Event, Stats
+from windhil.nacelle.latch_store import LatchStore
+
+
+def leaves(value, path=()):
+    if isinstance(value, dict):
+        return {p: v for key, each in value.items() for p, v in leaves(each, (*path, key)).items()}
+    if isinstance(value, list | tuple):
+        return leaves(dict(enumerate(value)), path)
+    return {path: value}
+
+
+def lost(file, model):
+    """The keys whose values, as the standard library reads them, did not reach the model."""
+    written, kept = (
+        leaves(tomllib.loads(file.read_text())),
+        leaves(dict(model) | model.model_dump()),
+    )
+    assert written.pop(("format_version",)) == 1
+    kept = {path[:-1]: kept[path] for path in kept if path[-1] == 0} | kept  # one value for a list
+    return {".".join(map(str, path)) for path in written if kept.get(path) != written[path]}
+
+
+def test_a_site_file(v1):
+    path = v1 / "site/site.toml"
+    site = read_site(path, {})
+    made_absolute = {
+        "state_file",
+        "grid.records",
+        "log.folder",
+        "commands.senders.operator.key_file",
+    }
+    assert lost(path, site) - made_absolute == {"buses.yaw.path", "buses.wind.path"}
+    assert Path(site.state_file) == v1 / "site/wt01.state.toml"
+    assert (site.sectors[0].from_deg, site.control.rate_hz) == (330, 50)
+    assert command("check", path).returncode == 0
+
+
+def test_a_turbine_file_is_still_tuned(v1):
+    """Else `run` would refuse every turbine in the field."""
+    turbine = load_turbine(path := v1 / "site/turbine.toml")
+    assert not lost(path, turbine)
+    assert (turbine.rating.power_kw, turbine.rotor.radius_m, turbine.is_tuned) == (1500, 41, True)
+
+
+def test_a_device_profile(v1):
+    (converter,) = load_setup(v1 / "site").on_bus("converter")
+    assert not lost(v1 / "site/profile.toml", converter.profile)
+    assert {each.signal: each.address for each in converter.profile.inputs}["power_kw"] == 6
+
+
+def test_a_grid_code(v1):
+    code = load_setup(v1 / "site").grid_code
+    assert not lost(v1 / "site/grid-code.toml", code)
+    assert (code.stages["UV2"].below_pu, code.stages["UV2"].delay_s) == (0.8, 0.5)
+
+
+def test_a_scenario(v1):
+    cases = load_cases(v1 / "scenario.toml", Context())
+    assert [case.swept["wind"] for case in cases] == ["rated-2", "rated+2", "cut_out-3"]
+    assert cases[2].setup.site.bench.wind == 22
+    assert lost(v1 / "scenario.toml", cases[0].scenario) == {f"sweep.wind.{n}" for n in range(3)}
+
+
+def test_a_state_file(v1):
+    path = v1 / "site/wt01.state.toml"
+    store = LatchStore(Path(shutil.copy(path, v1 / "rewritten.toml")), discard_damaged=False)
+    store.close()
+    assert not lost(path, store.found)
+    assert (store.found.operator_stop, store.found.operator_cap_kw) == (True, 900)
+
+
+def test_a_key_file(v1):
+    """This key guards nothing."""
+    path = v1 / "site/operator.key"
+    assert Sender(key_file=str(path)).key("operator").encode() == path.read_bytes()[:32]
+
+
+def test_a_ledger_of_commands(v1):
+    ledger = Ledger(v1 / "site/wt01.state.commands.json", 60, now=1798142825)
+    assert ledger.has("operator ea059bd279b14952b85638e03bb877c9")
+    assert ledger.has("operator 147256e84c484578ad38431dafb6df6d")
+    assert not ledger.has_forgotten(1798142830)  # as it would have, had the file seemed damaged
+
+
+def test_an_outbox(tmp_path):
+    """The database's second version has it. The sample's records and settings were deleted."""
+    outbox = Outbox(Path(shutil.copy(Path(__file__).with_name("v2") / "records.db", tmp_path)))
+    sent = []
+    while letter := outbox.next():
+        payload = {"stats": Stats, "events": Event}[letter.topic].model_validate_json(
+            letter.payload
+        )
+        sent.append((letter.topic, payload.seq))
+        outbox.sent(letter)
+    assert [seq for topic, seq in sent if topic == "events"] == [10, 11, 12]
+    assert [seq for topic, seq in sent if topic == "stats"] == [11, 12, 13, 14]
+
+
+def test_a_dashboards_history(v1):
+    heard = History(v1 / "history.db").of("wt01")
+    assert (len(heard["stats"]), heard["stats"][8]["power_kw"]) == (10, 897.5878)
+    assert (len(heard["events"]), heard["events"][-1]["name"]) == (9, "normal_stop")
+
+
+def test_a_trip_record(v1):
+    """One phase fell to 0.6 of 400 V."""
+    (record,) = v1.glob("run/trips/*.cfg")
+    result = json.loads(
+        command("relay", record, "--code", "g59-3", "--nominal-v", 400, "--json").stdout
+    )
+    assert (result["element"], result["duration_s"]) == ("UV2", pytest.approx(3.5))
+
+
+def test_a_discon_librarys_input(v1):
+    setup = read_input(v1 / "DISCON.IN")
+    written = tomllib.loads((v1 / "DISCON.IN").read_text())
+    del written["format_version"]
+    kept = setup.site.model_dump() | {"turbine": setup.turbine.model_dump()}
+    assert leaves(written).items() <= leaves(kept).items()
+    assert setup.turbine.rating.power_kw == 660
