@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.commands import command
 from tests.drivers.test_field_faults import RTU, Wire, crc
 from tests.support import (
     PATIENCE_S,
@@ -24,25 +25,25 @@ from tests.support import (
 )
 from windhil.nacelle.inspection import probe_site
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 
 
 def test_check_is_the_same_however_the_file_was_saved_and_names_a_mistyped_key(tmp_path):
-    cli("init", tmp_path)
+    command("init", tmp_path)
     path = tmp_path / "site.toml"
-    text, clean = path.read_text(), cli("check", path, "--json").stdout
+    text, clean = path.read_text(), command("check", path, "--json").stdout
     for encoding, ending in (("utf-8-sig", "\n"), ("utf-16", "\r\n"), ("utf-8", "\r\n")):
         path.write_bytes(text.replace("\n", ending).encode(encoding))
-        assert cli("check", path, "--json").stdout == clean
+        assert command("check", path, "--json").stdout == clean
     assert json.loads(clean)["passed"]
     path.write_text(text.replace("baud = 19200 }", "buad = 19200 }", 1))
-    refused(cli("check", path), "buses.yaw: unknown key 'buad'; did you mean 'baud'")
+    refused(command("check", path), "buses.yaw: unknown key 'buad'; did you mean 'baud'")
 
 
 def test_check_works_out_what_a_bus_can_carry(tmp_path):
     """Reading 40 registers at 9600 baud takes 97 ms on a real line, and a meter's 72 more."""
     logger_site(tmp_path, RTU | {"baud": 9600}, m={"profile": "eastron-sdm630", "period_s": 0.1})
-    done = cli("check", tmp_path, "--json")
+    done = command("check", tmp_path, "--json")
     result = json.loads(done.stdout)
     wire = (8 + 5 + 2 * 72 + 7) * 10 / 9600
     assert result["buses"][0]["load_pu"] == pytest.approx((wire + 0.005) / 0.1, abs=0.01)
@@ -130,26 +131,16 @@ def test_a_site_with_no_turbine_measures_a_device_added_by_the_docs(
     manual = "".join(page.read_text() for page in sorted(DOCS.glob("*.md")))
     blocks = re.findall("```toml\n(.*?)```", manual, re.DOTALL)
     profile, entry = (block for block in blocks if "calypso" in block.lower())
-    cli("init", "--logger", tmp_path)
+    command("init", "--logger", tmp_path)
     (tmp_path / "calypso-ulp.toml").write_text(profile)
     path, port = tmp_path / "site.toml", mosquitto()
     path.write_text(path.read_text().replace("1883", str(port)) + entry)
-    refused(cli("sim", path), "needs a turbine")
+    refused(command("sim", path), "needs a turbine")
     start("plant", path).says("Ctrl-C")
     logger = start("run", path)
     logger.says("calypso: ")
-    command = [
-        "mosquitto_sub",
-        "-h",
-        "127.0.0.1",
-        "-p",
-        str(port),
-        "-C",
-        "1",
-        "-t",
-        "windhil/mast01/live",
-    ]
-    live = json.loads(subprocess.check_output(command, timeout=PATIENCE_S))
+    listen = f"mosquitto_sub -h 127.0.0.1 -p {port} -C 1 -t windhil/mast01/live".split()
+    live = json.loads(subprocess.check_output(listen, timeout=PATIENCE_S))
     assert live["devices"].keys() == live["links"].keys() == {"sonic", "cup", "calypso"}
     assert 0 < live["devices"]["calypso"]["wind_mps"] < 30
     logger.terminate()

@@ -6,6 +6,7 @@ import pytest
 
 import windhil
 from firmware_config.schema import DATA
+from tests.commands import command
 from tests.support import PATIENCE_S, cli, read_columns, refused, wait_for, wind_file
 from windhil.bench.job import prepare
 from windhil.bench.simulated import run_simulated
@@ -42,10 +43,10 @@ def test_sim_writes_its_folder_and_prints_one_json_object(tmp_path):
     assert windhil.simulate(wind=9.1, duration_s=1)["config_hash"] != summary["config_hash"]
 
 
-@pytest.mark.parametrize("command", ["sim", "hil"])
-def test_an_earlier_out_folder_is_never_overwritten_unasked(tmp_path, command):
+@pytest.mark.parametrize("name", ["sim", "hil"])
+def test_an_earlier_out_folder_is_never_overwritten_unasked(tmp_path, name):
     (tmp_path / "summary.json").write_text("earlier")
-    refused(cli(command, "--duration", 1, "--out", tmp_path), "not empty", "--force")
+    refused(command(name, "--duration", 1, "--out", tmp_path), "not empty", "--force")
     assert (tmp_path / "summary.json").read_text() == "earlier"
 
 
@@ -82,7 +83,7 @@ def test_bad_input_exits_2_with_its_cause(tmp_path, arguments, words):
     (tmp_path / "negative.toml").write_text(TURBINE.replace("radius_m = 41.0", "radius_m = -41"))
     (tmp_path / "cut.fst").write_text("--- OpenFAST ---\nA title\nTrue Echo - Echo input\n 60 TM")
     wind_file(tmp_path, (0, 5, 0), (9, 5, 0), (8, 5, 0))
-    refused(cli(*arguments.split(), cwd=tmp_path), *words)
+    refused(command(*arguments.split(), cwd=tmp_path), *words)
 
 
 def test_json_is_one_object_even_when_the_command_line_is_wrong():
@@ -99,20 +100,10 @@ def test_two_runs_cannot_share_a_new_folder(tmp_path):
 
 def test_import_then_cp(shared, tmp_path):
     deck, out = shared / "turbines/nrel5mw/NREL-5MW.fst", tmp_path / "nrel.toml"
-    command = [
-        "turbine",
-        "import",
-        deck,
-        "--rated-power-kw",
-        5000,
-        "--rated-rpm",
-        12.1,
-        "--out",
-        out,
-    ]
-    assert "Assumed [pitch]" in cli(*command).stdout
-    refused(cli(*command), "exists")
-    result = json.loads(cli("turbine", "cp", out, "--tsr", 7.5, "--pitch", 0, "--json").stdout)
+    words = "turbine", "import", deck, "--rated-power-kw", 5000, "--rated-rpm", 12.1, "--out", out
+    assert "Assumed [pitch]" in command(*words).stdout
+    refused(command(*words), "exists")
+    result = json.loads(command("turbine", "cp", out, "--tsr", 7.5, "--pitch", 0, "--json").stdout)
     assert result == pytest.approx({"cp": 0.47804, "ct": 0.77598}, rel=0.03)
 
 
@@ -123,11 +114,11 @@ def test_an_edited_turbine_is_retuned_by_sim_refused_by_run_and_mended_by_tune(t
     summary = windhil.simulate(site, wind=15, start="running", duration_s=20)
     assert summary["mean_power_kw"] == pytest.approx(1000, rel=0.01)
     assert "tuned afresh" in summary["notes"][0]
-    refused(cli("run", site), "windhil turbine tune")
-    tuned = cli("turbine", "tune", turbine, "--out", tmp_path)
+    refused(command("run", site), "windhil turbine tune")
+    tuned = command("turbine", "tune", turbine, "--out", tmp_path)
     assert (tuned.returncode, "Every loop has 6 dB and 40 deg." in tuned.stdout) == (0, True)
     assert (tmp_path / "t-margins.png").read_bytes().startswith(b"\x89PNG")
-    refused(cli("turbine", "tune", turbine, "--out", tmp_path), "--force")
+    refused(command("turbine", "tune", turbine, "--out", tmp_path), "--force")
     assert "# derated" in turbine.read_text()
     assert windhil.simulate(site, duration_s=1)["notes"] == []
 
@@ -136,7 +127,7 @@ def test_a_tuning_that_would_be_unstable_is_not_stored(tmp_path):
     text = (DATA / "turbines/wh660.toml").read_text()
     text = text.replace("[overrides]\n", "[overrides]\npitch.kp_s = 50\n")
     (turbine := tmp_path / "t.toml").write_text(text)
-    result = cli("turbine", "tune", turbine, "--json")
+    result = command("turbine", "tune", turbine, "--json")
     assert (result.returncode, json.loads(result.stdout)["stored"]) == (1, False)
     assert turbine.read_text() == text
 

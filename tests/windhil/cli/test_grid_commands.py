@@ -8,12 +8,14 @@ import pytest
 import tomlkit
 
 import windhil
+from tests.commands import command
 from tests.support import RUNNING, cli, refused, wired_site
 from tests.waves import assess, comtrade_file, dip
 
 DIP = {"kind": "grid", "start_s": 2, "voltage_pu": 0.6, "phases": [2]}
 METER = {"profile": "eastron-sdm630", "bus": "pitch", "unit": 9, "period_s": 0.2}
 CONTACT = {"profile": "relay-contact", "bus": "pitch", "unit": 10}
+LOOPS = {"sim": command, "hil": cli}
 
 
 def site_with(folder, *devices, **changes):
@@ -32,7 +34,7 @@ def trips(out):
 
 @pytest.mark.parametrize(("code", "element"), [("g59-2", "RoCoF"), ("g99", None)])
 def test_the_gb_event_of_2019_08_09(shared, code, element):
-    done = cli("relay", shared / "field/gb_frequency_2019-08-09.csv", "--code", code, "--json")
+    done = command("relay", shared / "field/gb_frequency_2019-08-09.csv", "--code", code, "--json")
     result = json.loads(done.stdout)
     assert (done.returncode, result["tripped"], result["element"]) == (0, bool(element), element)
     assert result["time_s"] == (element and pytest.approx(95, abs=1))  # 15:52:34 and 35
@@ -41,37 +43,37 @@ def test_the_gb_event_of_2019_08_09(shared, code, element):
 
 def test_relay_prints_a_sheet_and_refuses_what_it_cannot_read(tmp_path):
     path = comtrade_file(tmp_path, *dip())
-    assert "G59/3 LV: UV2 trips at 1.0" in cli("relay", path, "--code", "g59-3").stdout
-    refused(cli("relay", path, "--code", "g99", "--nominal-v", "nan"), "--nominal-v")
+    assert "G59/3 LV: UV2 trips at 1.0" in command("relay", path, "--code", "g59-3").stdout
+    refused(command("relay", path, "--code", "g99", "--nominal-v", "nan"), "--nominal-v")
     (tmp_path / "r.dat").unlink()
-    refused(cli("relay", path, "--code", "g99"), "r.dat is missing")
+    refused(command("relay", path, "--code", "g99"), "r.dat is missing")
 
 
 def test_commission_tests_a_sites_own_stages_and_exits_1_on_a_failure(tmp_path):
     (tmp_path / "site.toml").write_text('grid.code = "textbook"')
-    result = json.loads(cli("commission", tmp_path, "--json").stdout)
+    result = json.loads(command("commission", tmp_path, "--json").stdout)
     found = {line["stage"]: line["pick_up"] for line in result["lines"] if line["test"] == "trip"}
     assert result["passed"]
     assert (found["UV1"], found["overcurrent"]) == pytest.approx((360, 1.3), rel=0.01)
-    noisy = cli("commission", "--code", "textbook", "--noise-pu", 0.1)
+    noisy = command("commission", "--code", "textbook", "--noise-pu", 0.1)
     assert (noisy.returncode, "FAIL" in noisy.stdout) == (1, True)
 
 
 def test_check_names_the_stages_that_a_meter_is_too_slow_for(tmp_path):
-    assert "is fit to run" in cli("check", wired_site(tmp_path)[0]).stdout
-    done = cli("check", site_with(tmp_path, METER), "--json")
+    assert "is fit to run" in command("check", wired_site(tmp_path)[0]).stdout
+    done = command("check", site_with(tmp_path, METER), "--json")
     reasons = {each["name"]: each["reason"] or "" for each in json.loads(done.stdout)["stages"]}
     slow = {name for name, reason in reasons.items() if "too slow" in reason}
     assert (done.returncode, slow) == (1, {"UV2", "OV1", "OV2", "UF2", "OF2", "overcurrent"})
     assert (reasons["UV1"], reasons["RoCoF"]) == ("", "no device measures grid_rocof_hzps")
-    assert cli("check", site_with(tmp_path, METER, CONTACT)).returncode == 0
-    refused(cli("check", site_with(tmp_path)), "add waveforms, a meter")
+    assert command("check", site_with(tmp_path, METER, CONTACT)).returncode == 0
+    refused(command("check", site_with(tmp_path)), "add waveforms, a meter")
 
 
-@pytest.mark.parametrize("command", ["sim", "hil"])
-def test_a_live_trip_saves_a_record_that_another_reader_opens(tmp_path, command):
+@pytest.mark.parametrize("loop", ["sim", "hil"])
+def test_a_live_trip_saves_a_record_that_another_reader_opens(tmp_path, loop):
     path, _ = wired_site(tmp_path, bench=RUNNING | {"events": [DIP], "duration_s": 6})
-    assert cli(command, path, "--out", tmp_path / "out").returncode == 0
+    assert LOOPS[loop](loop, path, "--out", tmp_path / "out").returncode == 0
     (saved,) = (tmp_path / "out/trips").glob("*.cfg")
     record = comtrade.load(str(saved))
     time, phase_b, tripped = map(np.array, (record.time, record.analog[1], record.status[0]))
@@ -81,11 +83,11 @@ def test_a_live_trip_saves_a_record_that_another_reader_opens(tmp_path, command)
     assert assess(saved, nominal_v=400)["element"] == "UV2"
 
 
-@pytest.mark.parametrize("command", ["sim", "hil"])
+@pytest.mark.parametrize("loop", ["sim", "hil"])
 @pytest.mark.parametrize(("device", "cause"), [(METER, "UV2"), (CONTACT, "external_relay")])
-def test_a_meter_or_a_contact_trips_it_too(tmp_path, command, device, cause):
+def test_a_meter_or_a_contact_trips_it_too(tmp_path, loop, device, cause):
     path = site_with(tmp_path, device, bench=RUNNING | {"events": [DIP], "duration_s": 6})
-    assert cli(command, path, "--out", tmp_path / "out").returncode == 0
+    assert LOOPS[loop](loop, path, "--out", tmp_path / "out").returncode == 0
     (saved,) = (tmp_path / "out/trips").glob("*.cfg")
     assert [stage for stage, _ in trips(tmp_path / "out")] == [cause]
     assert comtrade.load(str(saved)).status_channel_ids[0] == f"trip {cause}"
