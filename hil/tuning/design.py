@@ -20,8 +20,8 @@ from hil.tuning.laws import (
     torque_law,
     weighed,
 )
-from hil.tuning.linear import PITCH, SHAFT, SPEED, TORQUE, Complex
-from hil.tuning.loops import Condition, Loops, closed
+from hil.tuning.linear import PITCH, SHAFT, SPEED, TORQUE, WIND, Complex
+from hil.tuning.loops import Condition, Loop, Loops, closed
 from hil.tuning.margins import Margins, search
 from hil.turbines.operation import rounded
 
@@ -80,21 +80,17 @@ def backed_off(
     return found
 
 
-def keeps_margins(
-    name: str, conditions: Sequence[Condition], laws: Laws
-) -> Callable[[Turbine], bool]:
-    """For the torque loop at top speed, or for individual pitch."""
+def torque_loop(laws: Laws, loops: Loops) -> Loop:
+    """At top speed, where the pitch stands still."""
+    return loops.cut(TORQUE, (0 * loops.read_speed, torque_law(loops, TOP_SPEED, laws)))
 
+
+def keeps_margins(
+    loop_of: Callable[[Loops], Loop], conditions: Sequence[Condition]
+) -> Callable[[Turbine], bool]:
     def fits(turbine: Turbine) -> bool:
-        for loops in (Loops(turbine, each) for each in conditions):
-            idle = 0 * loops.read_speed
-            if name == "torque":
-                loop = loops.cut(TORQUE, (idle, torque_law(loops, TOP_SPEED, laws)))
-            else:
-                loop = loops.individual()
-            if not loop.margins.reach(_with_slack(turbine)):
-                return False
-        return True
+        loops = (loop_of(Loops(turbine, each)) for each in conditions)
+        return all(loop.margins.reach(_with_slack(turbine)) for loop in loops)
 
     return fits
 
@@ -113,8 +109,9 @@ def pitch_schedule(
         # The search goes by shares of these, so that all are of one size.
         sizes = gains_at(guess, loops.point.pitch)
         if production := turbine.gains.production:
-            by_pitch, by_wind = np.abs(loops.outputs[SPEED, [0, 2], len(loops.radps) // 3])
-            sizes[2:] = by_wind / by_pitch * fed, *[sizes[0] / turbine.rotor.radius_m] * 2
+            by_pitch, by_wind = np.abs(loops.outputs[SPEED, [PITCH, WIND], len(loops.radps) // 3])
+            sizes[2] = by_wind / by_pitch * fed  # the wind's; the last two are the tower's
+            sizes[3:] = sizes[0] / turbine.rotor.radius_m
             sizes[3:] *= 2 * turbine.rated_speed / (production.tower_hz * TURN)
         signals = [each * sizes[:, None, None] for each in signals]
         cuts = [-closed(s, TORQUE, law)[:, PITCH] for s, law in zip(signals, torques, strict=True)]

@@ -1,4 +1,4 @@
-"""All that the rigid rotor in a steady wind can tell: its best point, its tables, and rough gains.
+"""A whole tuning from the rigid rotor alone, with rough gains.
 
 Both speed loops place the poles of the rigid drivetrain (Hansen 7.8-10).
 """
@@ -7,46 +7,36 @@ from math import pi, sqrt
 
 import numpy as np
 
-from firmware_config.errors import InputError
 from firmware_config.tuning import (
     PitchSchedule,
     PowerCurve,
     PowerLoop,
     Production,
-    RotorTable,
-    StartSchedule,
     Tuning,
 )
 from firmware_config.turbine import Turbine
-from firmware_config.units import DEG, KILO, RPM, TURN
+from firmware_config.units import DEG, RPM, TURN
 from hil.plant.structure import torsion_frequency
-from hil.turbines.operation import electrical_power, on_the_grid, rounded
-from hil.turbines.steady import SteadyRotor, last_root
+from hil.tuning import set_points, tables
+from hil.turbines.operation import rounded
+from hil.turbines.steady import SteadyRotor
 
 DAMPING = 0.7
 SCHEDULE_POINTS = 12
 # Near fine pitch a blade barely answers; gains are capped as if it gave this share of its trend.
 LEAST_SENSITIVITY = 0.8
-MEAN_WIND_MPS = 7.5  # of IEC class III
-NEAR_PEAK = 0.95  # a stalled rotor that never gives its rating is rated at this share of its peak
 STALL_PACE = 0.5  # active stall's bandwidth, as a share of what feathering could have
-ACTIVE_STALL_DEG = 10  # how far towards stall the best Cp is sought
-FULL_LOW_WINDING = 0.7
 NOTCH_WIDTH, TRACKING = 0.1, 0.25
 BAND_PU = 0.07  # of the speed that shakes the tower, to each side
 INDIVIDUAL_RATE_PU, MOST_INDIVIDUAL_DEG = 0.6, 5.0  # of the pitch drive's rate
-# The rotor's table: degrees from fine pitch, and winds as shares of the best for the speed.
-TABLE_PITCHES = (0, 1, 2, 4, 6, 8, 10, 13, 16, 19, 22, 26, 30, 35, 41)
-TABLE_WINDS = (0.4, 0.6, 0.75, 0.88, 1, 1.12, 1.25, 1.45, 1.7, 2, 2.4, 2.9, 3.5, 4.3, 5.5)
-LEAST_RISE = 0.4  # of its rise with the wind at the best point: in stall the table is given this
 
 
 def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
     """Its power curve is left empty."""
-    fine, ratio, cp = _best_point(turbine, rotor)
+    fine, ratio, cp = set_points.best_point(turbine, rotor)
     if turbine.generator.is_direct:
-        fine = _fixed_speed_pitch(turbine, rotor)
-    rated_wind = _rated_wind(turbine, rotor, fine)
+        fine = set_points.fixed_speed_pitch(turbine, rotor)
+    rated_wind = set_points.rated_wind(turbine, rotor, fine)
     # Constant power is negative damping, so the filter must hide the shaft's mode from it.
     corner = min(torsion_frequency(turbine) / 4, 4 * turbine.rated_speed)
     bandwidth = min(
@@ -72,8 +62,8 @@ def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
         torque_ki_nm=rounded(ki / 4),
         pitch=schedule,
         power=_power_loop(turbine, rotor, fine, schedule, ki) if holds_power else None,
-        change_over_mps=_change_over(turbine, rotor, fine),
-        start=_start_schedule(rotor, fine, ratio),
+        change_over_mps=set_points.change_over(turbine, rotor, fine),
+        start=tables.start_schedule(rotor, fine, ratio),
         production=_production(turbine, rotor, fine, ratio, schedule),
         power_curve=PowerCurve(
             wind_mps=[0, 1], power_kw=[0, 0], rotor_rpm=[0, 0], pitch_deg=[0, 0]
@@ -102,7 +92,7 @@ def _production(
         individual_lead_deg=0.0,
         individual_most_deg=round(most, 2),
         pitch=schedule,
-        rotor=_rotor_table(turbine, rotor, fine, ratio),
+        rotor=tables.rotor_table(turbine, rotor, fine, ratio),
     )
 
 
@@ -114,70 +104,6 @@ def _exclusion_band(turbine: Turbine) -> list[float] | None:
         if not turbine.band_fault(band):
             return band
     return None
-
-
-def _rotor_table(turbine: Turbine, rotor: SteadyRotor, fine: float, ratio: float) -> RotorTable:
-    """The torque must rise with the wind, to be read backwards."""
-    speed, tip = turbine.rated_speed, turbine.rated_speed * turbine.rotor.radius_m
-    winds = [rounded(share / ratio) for share in TABLE_WINDS]
-    pitches = [round(fine / DEG + each, 2) for each in TABLE_PITCHES]
-    loads = [
-        [(rotor.torque(wind * tip, speed, pitch * DEG), rotor.thrust) for wind in winds]
-        for pitch in pitches
-    ]
-    torques, thrusts = np.moveaxis(np.array(loads), 2, 0) / speed**2
-    least = LEAST_RISE * 3 * torques[0, TABLE_WINDS.index(1)] * np.array(TABLE_WINDS)
-    steps = np.maximum(np.diff(torques), np.diff(least) * np.minimum(TABLE_WINDS[:-1], 1) ** 2)
-    rising = np.cumsum(np.hstack([torques[:, :1], steps]), axis=1)
-    true_at = np.argmax(torques > 0, axis=1)[:, None]  # what is mended lies to each side of this
-    torques = rising + np.take_along_axis(torques - rising, true_at, axis=1)
-    torque, thrust = ([[rounded(n) for n in row] for row in t.tolist()] for t in (torques, thrusts))
-    return RotorTable(
-        wind_over_tip_speed=winds, pitch_deg=pitches, torque_nms2=torque, thrust_ns2=thrust
-    )
-
-
-def _best_point(turbine: Turbine, rotor: SteadyRotor) -> tuple[float, float, float]:
-    """The pitch and tip speed ratio of the highest Cp, and that Cp: a coarse grid, then a fine."""
-    is_fixed = turbine.control == "stall"
-    finest = -ACTIVE_STALL_DEG if turbine.control == "active_stall" else turbine.pitch.min_deg
-
-    def best(pitches: list[float], ratios: list[float]) -> tuple[float, float, float]:
-        points = (
-            (p, r) for p in pitches for r in ratios if p == finest or (p > finest and not is_fixed)
-        )
-        return max((rotor.coefficients(r, p * DEG)[0], p, r) for p, r in points)
-
-    _, pitch, ratio = best([finest + 2 * n for n in range(12)], [2 + n for n in range(14)])
-    cp, pitch, ratio = best(
-        [pitch + n / 4 for n in range(-8, 9)], [ratio + n / 10 for n in range(-10, 11)]
-    )
-    if cp < 0.05:
-        raise InputError(
-            f"{turbine.name}: the rotor's best Cp is {cp:.3f}; check the blade's twist and polars"
-        )
-    return pitch * DEG, ratio, cp
-
-
-def _rated_wind(turbine: Turbine, rotor: SteadyRotor, fine: float) -> float:
-    winds = np.arange(1.0, turbine.rating.cut_out_mps, 0.5).tolist()
-    wanted = turbine.rated_torque
-    if turbine.control == "stall":
-        peak = max(rotor.torque(wind, turbine.rated_speed, fine) for wind in winds)
-        wanted = min(wanted, NEAR_PEAK * peak) if peak > 0.2 * wanted else wanted
-
-    def shortfall(wind: float) -> float:
-        return wanted - rotor.torque(wind, turbine.rated_speed, fine)
-
-    enough = next((wind for wind in winds if shortfall(wind) < 0), None)
-    if enough is None:
-        most = (turbine.rated_torque - min(map(shortfall, winds), default=0)) / turbine.rated_torque
-        raise InputError(
-            f"{turbine.name}: at {turbine.rating.rotor_rpm:g} rpm the rotor gives at most "
-            f"{most * turbine.rating.power_kw:.4g} kW below cut-out, not the rated "
-            f"{turbine.rating.power_kw:g} kW; correct the rated power or speed"
-        )
-    return last_root(shortfall, enough - 0.5, enough)
 
 
 def _pitch_schedule(
@@ -197,31 +123,6 @@ def _pitch_schedule(
         kp_s=[rounded(kp / each) for each in sensitivity],
         ki=[rounded(ki / each) for each in sensitivity],
     )
-
-
-def _start_schedule(rotor: SteadyRotor, fine: float, best_ratio: float) -> StartSchedule:
-    ratios = [rounded(best_ratio * share) for share in (0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65)]
-    pitches = [fine / DEG + 2 * step for step in range(40)]
-    best = [max(pitches, key=lambda p: rotor.coefficients(ratio, p * DEG)[0]) for ratio in ratios]
-    return StartSchedule(
-        tip_speed_ratio=[*ratios, rounded(best_ratio)],
-        pitch_deg=[round(pitch, 2) for pitch in (*best, fine / DEG)],
-    )
-
-
-def _fixed_speed_pitch(turbine: Turbine, rotor: SteadyRotor) -> float:
-    """The one pitch that yields most below rated power, in a Rayleigh wind."""
-    drive, speed = turbine.pitch, turbine.synchronous_speed
-    if turbine.control == "stall":
-        return drive.min_deg * DEG
-    winds = np.arange(turbine.rating.cut_in_mps, turbine.rating.cut_out_mps)
-    chances = winds * np.exp(-pi / 4 * (winds / MEAN_WIND_MPS) ** 2)
-
-    def energy(pitch: float) -> float:
-        torques = [rotor.torque(wind, speed, pitch) for wind in winds]
-        return float(chances @ np.clip(np.maximum.accumulate(torques), 0, turbine.rated_torque))
-
-    return max(((drive.min_deg + drive.sign * n / 2) * DEG for n in range(61)), key=energy)
 
 
 def _power_loop(
@@ -249,17 +150,3 @@ def _power_loop(
         ki_ps=[rounded(each) for each in gains],
         filter_hz=rounded(corner / TURN),
     )
-
-
-def _change_over(turbine: Turbine, rotor: SteadyRotor, fine: float) -> float | None:
-    """The wind from which the high speed gives more, or the low winding is nearly full."""
-    if (winding := turbine.generator.low_speed) is None:
-        return None
-    for wind in np.arange(turbine.rating.cut_in_mps, turbine.rating.cut_out_mps, 0.1).tolist():
-        low, high = (
-            electrical_power(turbine, on_the_grid(turbine, wind, rotor, fine, low=each))
-            for each in (True, False)
-        )
-        if high > low or low > FULL_LOW_WINDING * winding.power_kw * KILO:
-            break
-    return rounded(wind)

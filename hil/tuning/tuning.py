@@ -1,6 +1,7 @@
 """Automatic tuning: a first guess from the rigid rotor, then gains from the linearised plant."""
 
 from collections.abc import Callable
+from functools import partial
 
 from firmware_config.errors import InputError
 from firmware_config.laws import Laws
@@ -11,9 +12,9 @@ from firmware_config.turbine import Turbine
 from firmware_config.units import DEG
 from hil.tuning import design
 from hil.tuning.conditions import Conditions
-from hil.tuning.design import Gains
+from hil.tuning.design import Gains, keeps_margins
 from hil.tuning.first_guess import first_guess
-from hil.tuning.loops import Condition
+from hil.tuning.loops import Condition, Loops
 from hil.tuning.overrides import overridden
 from hil.turbines.operation import OperatingPoint, power_curve, rounded
 from hil.turbines.steady import SteadyRotor
@@ -90,12 +91,13 @@ def _variable_speed(draft: Draft, conditions: Conditions, schedule: list[Conditi
     damper = scaled(design.modes(turbine, middle), "drivetrain_nms", "drivetrain_leading_nms")
     blades = scaled(design.individual(turbine, middle), "individual_radpnms")
     ends = [schedule[0], middle, schedule[-1]]
+    torque = partial(design.torque_loop, laws)
     for trial, fits in (
-        (lambda share: damper(share) | torque_gains(0.3), ("torque", below + ends)),
-        (torque_gains, ("torque", below)),
-        (blades, ("individual pitch", ends)),
+        (lambda share: damper(share) | torque_gains(0.3), keeps_margins(torque, below + ends)),
+        (torque_gains, keeps_margins(torque, below)),
+        (blades, keeps_margins(Loops.individual, ends)),
     ):
-        draft.take(design.backed_off(draft.trying, trial, design.keeps_margins(*fits, laws)))
+        draft.take(design.backed_off(draft.trying, trial, fits))
     groups = [[each, conditions.derated(each)] for each in schedule]
     plain, fed = (design.pitch_schedule(draft.turbine, groups, laws, fed=f) for f in (False, True))
     draft.take({"pitch": plain, "production": {"pitch": fed}})

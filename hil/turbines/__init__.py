@@ -1,1 +1,1 @@
-"""Making turbine files: import, steady aerodynamics and tuning."""
+"""What follows from a turbine's file: steady operation, modes, charts, and parts it lacks."""

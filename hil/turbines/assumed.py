@@ -82,11 +82,8 @@ def assumed_frame(given: dict[str, Any], rotor_rpm: float) -> dict[str, Any]:
 
 def assumed_shaft(tables: dict[str, Any]) -> dict[str, Any]:
     """The generator's inertia and the shaft's spring, for a turbine that has all else."""
-    frame, rotor, ratio = (
-        assumed_table("frame"),
-        tables["rotor"],
-        tables["drivetrain"]["gear_ratio"],
-    )
+    frame, rotor = assumed_table("frame"), tables["rotor"]
+    ratio = tables["drivetrain"]["gear_ratio"]
     spinning, squared = rotor["blades"] * rotor["blade_inertia_kgm2"], max(ratio, 1.0) ** 2
     usual = frame["generator_inertia_pu"] * spinning / squared
     geared = tables["generator"].get("inertia_kgm2", usual) * squared

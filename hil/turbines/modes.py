@@ -65,7 +65,8 @@ class Modes:
         columns = []
         for index, value in enumerate(values.copy()):
             ends = []
-            for values[index] in (value + NUDGE, value - NUDGE):
+            for nudged in (value + NUDGE, value - NUDGE):
+                values[index] = nudged
                 self._examiner.look(FREEZE)
                 ends.append(self._body.equations.forces.copy())
             values[index] = value
@@ -107,6 +108,7 @@ class Modes:
             names = list(families)[family]
             members[names].append(float(hertz[mode]))
             shares[:, mode] = -1
-            shares[family] = -1 if len(members[names]) == len(names) else shares[family]
+            if len(members[names]) == len(names):
+                shares[family] = -1
         ranked = (zip(names, sorted(found), strict=False) for names, found in members.items())
         return {name: value for pairs in ranked for name, value in pairs}

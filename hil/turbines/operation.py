@@ -79,10 +79,8 @@ def _winding(turbine: Turbine, low: bool) -> tuple[float, float]:
     """Its synchronous speed and its rated torque, at the rotor shaft."""
     if not (low and (winding := turbine.generator.low_speed)):
         return turbine.synchronous_speed, turbine.rated_torque
-    size, ratio = (
-        winding.power_kw / turbine.rating.power_kw,
-        turbine.least_speed / turbine.synchronous_speed,
-    )
+    size = winding.power_kw / turbine.rating.power_kw
+    ratio = turbine.least_speed / turbine.synchronous_speed
     return turbine.least_speed, turbine.rated_torque * size / ratio
 
 

@@ -22,10 +22,8 @@ class SteadyRotor:
         self._frame = frame = build_airframe(
             turbine, build_air(steady_wind(), turbine), density, 1.0, full=False
         )
-        self._examiner, self._wakes = (
-            Examiner(frame),
-            np.asarray(frame.rotor.wakes).view(np.float64),
-        )
+        self._examiner = Examiner(frame)
+        self._wakes = np.asarray(frame.rotor.wakes).view(np.float64)
         frame.air.head.ahead, frame.body.geometry.fixed_pitch = 1.0, np.nan
         self._radius = turbine.rotor.radius_m
         self._disc = density / 2 * pi * self._radius**2

@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from math import exp, gamma
 from statistics import fmean
+
+from hil.wind.weibull import Weibull
 
 
 def weibull_shares(winds: Sequence[float], mean: float, shape: float) -> list[float]:
     """The share of all time in each wind's bin. Bins meet half-way, and the ends are mirrored."""
     middles = [(low + high) / 2 for low, high in pairwise(winds)]
     edges = [max(2 * winds[0] - middles[0], 0.0), *middles, 2 * winds[-1] - middles[-1]]
-    scale = mean / gamma(1 + 1 / shape)
-    return [
-        exp(-((low / scale) ** shape)) - exp(-((high / scale) ** shape))
-        for low, high in pairwise(edges)
-    ]
+    above = Weibull.with_mean(mean, shape).exceedance(edges).tolist()
+    return [low - high for low, high in pairwise(above)]
 
 
 def lifetime_load(

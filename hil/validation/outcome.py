@@ -1,6 +1,6 @@
 """A case run in simulated time, and what is kept of any case: its verdict, loads and traces."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -23,6 +23,15 @@ TRACE_BINS = 150
 MOST_EVENTS = 100
 
 
+class Told(NamedTuple):
+    """An event, in the controller's own account."""
+
+    time: float
+    kind: str
+    name: str
+    detail: dict[str, Any]
+
+
 class Outcome(BaseModel):
     """An error or a timeout is no verdict on the turbine: the case could not be run."""
 
@@ -33,7 +42,7 @@ class Outcome(BaseModel):
     extremes: dict[str, tuple[float, float]] = {}
     fatigue: dict[str, dict[int, float]] = {}
     traces: dict[str, list[tuple[float, float]]] = {}
-    events: list[tuple[float, str, str, dict[str, Any]]] = []
+    events: list[Told] = []
 
 
 def wind_of(case: Case) -> WindSeries:
@@ -67,7 +76,9 @@ def judge(case: Case, record: Record) -> Outcome:
         extremes={name: (signals[name].min(), signals[name].max()) for name in EXTREMES},
         fatigue={name: _fatigue(signals[name], float(record.time[-1])) for name in LOADS},
         traces={name: _trace(record.time, signals[name]) for name in traced},
-        events=[(round(t, 2), e.kind, e.name, e.detail) for t, e in record.events[:MOST_EVENTS]],
+        events=[
+            Told(round(t, 2), e.kind, e.name, e.detail) for t, e in record.events[:MOST_EVENTS]
+        ],
     )
 
 

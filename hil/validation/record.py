@@ -89,15 +89,15 @@ def make_record(
         "abs_twist_pu": np.abs(columns["cable_twist_deg"]) / turbine.yaw.twist_limit_deg,
     }
     feathered = side * turbine.pitch.feather_deg - FEATHERED_WITHIN_DEG
-    # One blade may have failed; the others must do.
-    stopped = (blades[1] >= feathered) & (columns["rotor_pu"] < STOPPED_BELOW_PU)
+    second_worst = blades[1]  # one blade may have failed; the others must do
+    stopped = (second_worst >= feathered) & (columns["rotor_pu"] < STOPPED_BELOW_PU)
     stopped &= np.abs(columns["gen_torque_knm"]) * KILO < 0.001 * turbine.rated_generator_torque
     limits = RUNNING_LIMITS | {"power_pu": OVERLOAD * turbine.peak_power / turbine.rated_power}
     within = np.all([columns[name] <= most for name, most in limits.items()], axis=0)
     within &= _last_minute(columns["wind_mps"]) <= STORM_PU * turbine.rating.cut_out_mps
     columns |= {"stopped": stopped * 1.0, "safe": (stopped | within) * 1.0}
     states = _states(columns)
-    stopped_by = _stopped_by(columns, blades[1], side * columns["pitch_demand_deg"], feathered)
+    stopped_by = _stopped_by(columns, second_worst, side * columns["pitch_demand_deg"], feathered)
     return Record(time, columns, states, stopped_by, events)
 
 

@@ -86,10 +86,8 @@ def _read(path: Path, file: BinaryIO) -> tuple[Header, Field]:
 
 def _check_cover(path: Path, head: Header, rotor: Rotor) -> None:
     reach, hub = (1 - OVERHANG) * rotor.radius_m, rotor.hub_height_m
-    top, width = (
-        head.bottom + (head.rows - 1) * head.spacing_up,
-        (head.columns - 1) * head.spacing_left,
-    )
+    top = head.bottom + (head.rows - 1) * head.spacing_up
+    width = (head.columns - 1) * head.spacing_left
     if head.bottom > hub - reach or top < hub + reach or width < 2 * reach:
         raise InputError(
             f"{path}: its grid is {width:.4g} m wide, from {head.bottom:.4g} to {top:.4g} m up; "

@@ -17,9 +17,10 @@ from hil.simulation import Simulation
 from hil.wind.source import load_wind
 from tests.rules import RIDGE, STATION, planned
 from tests.support import RUNNING, SLOW_TICKS, cli, play, refused, wait_for, wired_site
-from windhil.planning import wakes
-from windhil.planning.climate import from_log, from_rose, read_rose
+from windhil.planning import cost, wakes
+from windhil.planning.climate import from_log
 from windhil.planning.cost import cost_of
+from windhil.planning.rose import from_rose, rayleigh, read_rose
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 ROSE = "direction_deg,time_pct,mean_mps\n0,40,9.5\n90,10,6\n180,20,7\n270,30,8\n"
@@ -52,6 +53,16 @@ def test_a_bad_rose_is_refused(tmp_path, change, reason):
         read_rose(tmp_path / "rose.csv")
 
 
+def test_long_steps_away_from_shadows_cost_what_short_steps_everywhere_do(monkeypatch):
+    setup = load_setup(EXAMPLES / "permits.toml")
+    three_weeks = from_rose(rayleigh(7), 60).taking(np.arange(120 * 1440, 141 * 1440))
+    thinned = {rule["name"]: rule["lost_mwh"] for rule in cost_of(setup, three_weeks)["rules"]}
+    monkeypatch.setattr(cost, "ROSE_STEP_S", 60)
+    whole = {rule["name"]: rule["lost_mwh"] for rule in cost_of(setup, three_weeks)["rules"]}
+    assert thinned["shadow"] == whole["shadow"] > 0
+    assert thinned != whole == pytest.approx(thinned, rel=0.02)
+
+
 @pytest.mark.slow
 def test_the_cost_of_two_hours_of_scada_is_the_closed_loops(shared):
     """benchmarks/curtailment.py does this for whole days."""
@@ -63,8 +74,7 @@ def test_the_cost_of_two_hours_of_scada_is_the_closed_loops(shared):
     lacking = np.interp(result.wind_mps, curve.wind_mps, curve.power_kw) - result.power_kw
     climate = from_log(file, None, None)
     assert climate.utc[0] == start
-    others = {name: values[:12] for name, values in climate.others.items()}
-    part = replace(climate, utc=climate.utc[:12], wind=climate.wind[:12], others=others)
+    part = climate.taking(np.arange(12))
     assert "curtailment" in result.causes
     assert 1000 * cost_of(setup, part)["together"]["lost_mwh"] == pytest.approx(
         lacking.mean() * 2, rel=0.1

@@ -54,9 +54,7 @@ def without_flagged(records: Records, flags: Flags) -> pd.DataFrame:
     frame, known = records.frame.copy(), {each.name: each for each in records.channels}
     for (name, flag), mask in flags.items():
         channel = known[name]
-        kin = [
-            c.name for c in records.channels if (c.sensor, c.kind) == (channel.sensor, channel.kind)
-        ]
+        kin = [each.name for each in records.kin_of(channel)]
         if flag not in FOR_REVIEW:
             frame.loc[mask, kin if channel.statistic == "mean" else [name]] = np.nan
     return frame
@@ -99,9 +97,9 @@ def _range(records: Records) -> Found:
         yield each, "range", (column < least) | (column > most)
         if each.kind == "speed":
             yield each, "unusual", column > USUAL_SPEED.get(each.statistic, np.inf)
-        elif each[1:3] == ("direction", "sd"):
+        elif (each.kind, each.statistic) == ("direction", "sd"):
             yield each, "unusual", (column < 3) | (column > 75)
-        elif each[1:3] == ("pressure", "mean"):
+        elif (each.kind, each.statistic) == ("pressure", "mean"):
             yield each, "unusual", (column < 940 * level) | (column > 1060 * level)
 
 
@@ -110,11 +108,8 @@ def _relation(records: Records) -> Found:
     for each in cups:
         mean = frame[each.name]
         if (most := records.beside(each, "max", "gust")) is not None:
-            yield (
-                each,
-                "relation",
-                (most < mean - 0.01) | ((most > 2.5 * mean) & (mean > BREEZE_MPS)),
-            )
+            too_gusty = (most > 2.5 * mean) & (mean > BREEZE_MPS)
+            yield each, "relation", (most < mean - 0.01) | too_gusty
         if (least := records.beside(each, "min")) is not None:
             yield each, "relation", least > mean + 0.01
     for one, other in combinations(cups, 2):
@@ -170,9 +165,8 @@ def _icing(records: Records) -> Found:
             frozen |= deviation < (0.01 if each.kind == "speed" else 0.5)
         if each.kind == "speed":
             peers = [c.name for c in means_of(records.channels, "speed") if _is_pair(c, each)]
-            frozen |= (frame[each.name] < 0.6 * frame[peers].max(axis=1)) & ~_is_shaded(
-                records, each
-            )
+            lags = frame[each.name] < 0.6 * frame[peers].max(axis=1)
+            frozen |= lags & ~_is_shaded(records, each)
         yield each, "icing", _lasting(cold & frozen & (others > BREEZE_MPS), 1800 / records.step_s)
 
 
@@ -205,7 +199,6 @@ def _pairs(records: Records) -> Found:
             differ &= ~(_is_shaded(records, one) | _is_shaded(records, other))
             yield from ((one, "pair", differ), (other, "pair", differ))
     for one, other in combinations(means_of(records.channels, "direction"), 2):
-        differ = (apart(frame[one.name], frame[other.name]) > 20) & (
-            _strongest(records) > BREEZE_MPS
-        )
+        differ = apart(frame[one.name], frame[other.name]) > 20
+        differ &= _strongest(records) > BREEZE_MPS
         yield from ((one, "pair", differ), (other, "pair", differ))

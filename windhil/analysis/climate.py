@@ -1,7 +1,6 @@
 """The report's sections on the wind itself."""
 
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,11 @@ import pandas as pd
 from drivers.air import air_density
 from drivers.logs.choice import means_of
 from drivers.logs.model import Channel, Facts
+from hil.wind.iec import GUST_OVER_MEAN
+from hil.wind.weibull import Weibull
 from windhil.analysis import formulas
 from windhil.analysis.checks import BREEZE_MPS, apart
-from windhil.analysis.formulas import Gumbel, Weibull
+from windhil.analysis.formulas import Gumbel
 from windhil.analysis.records import LackingError, Records, Series
 
 SECTORS = 12
@@ -38,8 +39,8 @@ def density_of(records: Records) -> tuple[Series, str]:
         damp = 0.0 if humidity is None else humidity.fillna(0)
         density = pd.Series(air_density(temperature, pressure, damp), records.frame.index)
     if density is None or not density.notna().any():
-        standard = records.facts.get("density_kgpm3", formulas.STANDARD_DENSITY)
-        return pd.Series(standard, records.frame.index), "assumed, for want of a temperature"
+        assumed = pd.Series(records.curve_density, records.frame.index)
+        return assumed, "assumed, for want of a temperature"
     return density.fillna(density.mean()), how
 
 
@@ -74,7 +75,7 @@ def rose(records: Records) -> Facts:
                 "by_speed_pct": list(100 * np.histogram(speeds, ROSE_EDGES)[0] / len(both)),
             }
         )
-    vane: Any = records.vane_for(records.anemometer)
+    vane = records.vane
     return {"channel": vane.name, "from_north": vane.kind == "direction", "sectors": sectors}
 
 
@@ -141,7 +142,7 @@ def shear(records: Records) -> Facts:
         raise LackingError(f"No record has more than {BREEZE_MPS:g} m/s at every height.")
     (local, clock), means = records.local_times(), speeds[windy].mean()
     by_day = (local.hour >= 6) & (local.hour < 18)
-    sectors = sector_of(records.direction) if records.vane_for(records.anemometer) else None
+    sectors = sector_of(records.direction) if records.has_vane else None
     middles = np.arange(SECTORS if sectors is not None else 0) * 360 / SECTORS
     return fit(True) | {
         "roughness_m": formulas.roughness_length(heights, means),
@@ -210,7 +211,7 @@ def extremes(records: Records, report: Facts) -> Facts:
         "where": where,
         "mean_mps": mean,
         "fifty_year_mps": fifty,
-        "fifty_year_gust_mps": 1.4 * fifty,
+        "fifty_year_gust_mps": GUST_OVER_MEAN * fifty,
         "class": "S" if "S" in (name, category) else name + (category or ""),
         "gumbel": {"spread_mps": fit.spread, "mode_mps": fit.mode, "peaks_a_year": rate},
         "peaks_mps": peaks,

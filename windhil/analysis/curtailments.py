@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from math import inf
 from typing import NamedTuple
 
 from drivers.logs.model import SECOND, Facts
-from windhil.analysis.records import Records
+from windhil.analysis.records import Records, Ruling
 from windhil.analysis.stops import OF_THE_WEATHER, Stop, logged_seconds, stops_of
 
 AT_FAULT = ("fast_stop", "emergency_stop", "fault", "manual")
@@ -30,32 +30,52 @@ class Spell(NamedTuple):
         return not (self.halts or any(key in self.detail for key in _LIMITS))
 
 
-def accounts_of(records: Records) -> tuple[list[Stop], list[Spell]]:
-    """In order of precedence: a fault, a rule that halts, any other stop, and a limit."""
-    stops = stops_of(records)
-    if not records.rulings:
-        return stops, []
-    spells = list(_spells(records))
-    faults = {time for time, state, _ in records.changes if state in AT_FAULT}
-    halts = _prolonged([spell for spell in spells if spell.halts], stops, faults)
-    stops = list(_without(stops, [spell.span for spell in halts]))
-    standing = sorted([*stops, *(spell.span for spell in halts)])
-    limits = [
-        Spell(piece, spell.detail)
-        for spell in spells
-        if not spell.halts
-        for piece in _without([spell.span], standing)
-    ]
-    return stops, sorted([*halts, *limits], key=lambda spell: spell.span)
+class Accounts:
+    """In order of precedence: a fault, a rule that halts, any other stop, and a limit.
+
+    It is worked out when a section first asks, since a mast's records have no turbine.
+    """
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+
+    @cached_property
+    def stops(self) -> list[Stop]:
+        return list(_without(self._all_stops, [spell.span for spell in self._halts]))
+
+    @cached_property
+    def spells(self) -> list[Spell]:
+        standing = sorted([*self.stops, *(spell.span for spell in self._halts)])
+        limits = [
+            Spell(piece, spell.detail)
+            for spell in self._all_spells
+            if not spell.halts
+            for piece in _without([spell.span], standing)
+        ]
+        return sorted([*self._halts, *limits], key=lambda spell: spell.span)
+
+    @cached_property
+    def _all_stops(self) -> list[Stop]:
+        return stops_of(self._records)
+
+    @cached_property
+    def _all_spells(self) -> list[Spell]:
+        return list(_spells(self._records)) if self._records.rulings else []
+
+    @cached_property
+    def _halts(self) -> list[Spell]:
+        faults = {change.time for change in self._records.changes if change.state in AT_FAULT}
+        halts = [spell for spell in self._all_spells if spell.halts]
+        return _prolonged(halts, self._all_stops, faults)
 
 
 def _spells(records: Records) -> Iterator[Spell]:
     """One after the other, each under the strictest rule of its time."""
-    states = ((time, "state", name, Facts()) for time, name, _ in records.changes)
-    events = sorted([*records.rulings, *states], key=lambda event: event[0])
+    states = (Ruling(change.time, "state", change.state, {}) for change in records.changes)
+    events = sorted([*records.rulings, *states], key=lambda event: event.time)
     in_force, strictness = dict[str, Facts](), partial(_strictness, records.facts)
     since, ruling, faulty = 0, None, False
-    for time, group in groupby(events, key=lambda event: event[0]):
+    for time, group in groupby(events, key=lambda event: event.time):
         for _, kind, name, detail in group:
             if kind == "state":
                 faulty = name in AT_FAULT
@@ -75,7 +95,7 @@ def _spells(records: Records) -> Iterator[Spell]:
 def _strictness(facts: Facts, rule: tuple[str, Facts]) -> tuple[float, ...]:
     """A cap on speed caps power in proportion."""
     detail = rule[1]
-    power, speed = (detail.get(key, inf) for key in _LIMITS[:2])
+    power, speed = detail.get("power_kw", inf), detail.get("rotor_rpm", inf)
     share = min(power / facts["rated_kw"], speed / facts["rated_rpm"])
     halts = (detail.get("action") == word for word in ("stop", "idle"))
     return *halts, -share, detail.get("pitch_deg", -inf)

@@ -1,19 +1,21 @@
 """The textbook relations of wind resource work. Speeds are in m/s, and heights in m."""
 
 from collections.abc import Iterable
-from math import exp, gamma, hypot, log, pi, sqrt
+from math import exp, hypot, log, pi, sqrt
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hil.wind.iec import REFERENCE_TURBULENCE, REFERENCE_WINDS, normal_deviation
+
 Array = NDArray[Any]
 STANDARD_DENSITY = 1.225
 HOURS_A_YEAR = 8760
-# IEC 61400-1, third edition: the reference wind of each class, and turbulence of each category.
-CLASSES = {"III": 37.5, "II": 42.5, "I": 50.0}
-CATEGORIES = {"C": 0.12, "B": 0.14, "A": 0.16}
+SECONDS_A_YEAR = 365.25 * 86_400
+DEVIATION_OVER_MAD = 1.4826  # of a normal distribution; MAD is the median absolute deviation
+CATEGORIES = {name: REFERENCE_TURBULENCE[name] for name in "CBA"}  # IEC 61400-1, third edition
 
 
 def pressure_at(elevation_m: float) -> float:
@@ -55,40 +57,8 @@ def gust_factor(intensity: float, seconds: float) -> float:
 
 def normal_turbulence(reference: float, speed: ArrayLike) -> Array:
     """As an intensity."""
-    return np.asarray(reference * (0.75 + 5.6 / np.asarray(speed)))
-
-
-class Weibull(NamedTuple):
-    scale: float
-    shape: float
-
-    @classmethod
-    def with_mean(cls, mean: float, shape: float = 2.0) -> "Weibull":
-        return cls(mean / gamma(1 + 1 / shape), shape)
-
-    @classmethod
-    def fitted(cls, speeds: Array) -> "Weibull":
-        """By maximum likelihood, to speeds above zero. Its equation rises with the shape."""
-        logs, low, high = np.log(speeds / speeds.max()), 0.1, 100.0
-        for _ in range(40):
-            shape = sqrt(low * high)
-            powers = np.exp(shape * logs)
-            too_high = (powers * logs).sum() / powers.sum() - 1 / shape > logs.mean()
-            low, high = (low, shape) if too_high else (shape, high)
-        return cls(float(speeds.max() * powers.mean() ** (1 / shape)), shape)
-
-    @property
-    def mean(self) -> float:
-        return self.scale * gamma(1 + 1 / self.shape)
-
-    def exceedance(self, speed: ArrayLike) -> Array:
-        return np.asarray(np.exp(-((np.asarray(speed) / self.scale) ** self.shape)))
-
-    def density(self, speed: ArrayLike) -> Array:
-        share = np.asarray(speed) / self.scale
-        return np.asarray(
-            self.shape / self.scale * share ** (self.shape - 1) * self.exceedance(speed)
-        )
+    mean = np.asarray(speed, dtype=float)
+    return np.asarray(normal_deviation(reference, mean) / mean)
 
 
 class Gumbel(NamedTuple):
@@ -106,8 +76,10 @@ class Gumbel(NamedTuple):
 
 def wind_class(mean: float, fifty_year_mean: float) -> str:
     """The least class that covers both, or S for a special design."""
-    fits = (name for name, top in CLASSES.items() if mean <= 0.2 * top and fifty_year_mean <= top)
-    return next(fits, "S")
+    for name, reference in reversed(REFERENCE_WINDS.items()):
+        if mean <= 0.2 * reference and fifty_year_mean <= reference:
+            return name
+    return "S"
 
 
 def turbulence_category(speeds: ArrayLike, intensities: ArrayLike) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from drivers.logs.model import Facts
 from windhil.analysis.climate import sector_of
+from windhil.analysis.formulas import SECONDS_A_YEAR
 from windhil.analysis.records import LackingError, Records
 
 LEAST_PAIRS, LEAST_IN_SECTOR = 100, 30
@@ -36,7 +37,7 @@ def long_term(records: Records, reference: Records | None) -> Facts:
         "reference": reference.name,
         "reference_years": reference.years,
         "pairs": len(pairs),
-        "paired_years": len(pairs) * step_s / (365.25 * 86_400),
+        "paired_years": len(pairs) * step_s / SECONDS_A_YEAR,
         "slope": overall[0],
         "offset_mps": overall[1],
         "r_squared": 1 - (errors**2).mean() / pairs.site.var(ddof=0),
@@ -49,8 +50,7 @@ def long_term(records: Records, reference: Records | None) -> Facts:
 
 def _averaged(records: Records, step_s: float) -> pd.DataFrame:
     speed = records.speed
-    has_vane = records.vane_for(records.anemometer) is not None
-    angle = np.radians(records.direction) if has_vane else speed * np.nan
+    angle = np.radians(records.direction) if records.has_vane else speed * np.nan
     table = pd.DataFrame({"speed": speed, "east": np.sin(angle), "north": np.cos(angle)})
     groups = table.groupby(pd.DatetimeIndex(table.index).floor(f"{step_s:.0f}s"))
     means = groups.mean()[groups.speed.count() * records.step_s >= 0.8 * step_s]

@@ -13,7 +13,8 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from drivers.logs.model import Facts
-from windhil.analysis.formulas import Array
+from windhil.analysis.curtailments import Accounts
+from windhil.analysis.formulas import DEVIATION_OVER_MAD, Array
 from windhil.analysis.performance import BIN_MPS, normalised, running_normally
 from windhil.analysis.records import LackingError, Records
 from windhil.analysis.stops import power_of, rated_power
@@ -27,16 +28,17 @@ OUTLYING = 4.0  # robust standard deviations
 LEAST_WORTH_DEG, MOST_BELIEVED_DEG, MOST_DOUBT_DEG = 2.0, 15.0, 5.0
 LIKE_A_ROTOR = (1.5, 4.0)  # exponents
 LEAST_NOISE = 1e-3
+BOUNDS = ([-WIDEST_OFFSET_DEG, 0.5], [WIDEST_OFFSET_DEG, 6])  # of the offset and the exponent
 RECORDS_IN_A_BLOCK = 12  # the weather makes neighbouring records err together
 
 
-def _usable(records: Records) -> tuple[pd.DataFrame, str]:
+def _usable(records: Records, accounts: Accounts) -> tuple[pd.DataFrame, str]:
     power, rated = power_of(records), rated_power(records)
     if (vane := records.first("vane")) is None:
         raise LackingError("It needs the vane's reading from dead ahead, beside the power.")
     table = pd.DataFrame({"speed": normalised(records), "power": power})
     table["bin"], table["vane"] = table.speed // BIN_MPS, (vane + 180) % 360 - 180
-    table = table[running_normally(records, table, or_steered=True)].dropna()
+    table = table[running_normally(records, accounts, table, or_steered=True)].dropna()
     usual = table.power.groupby(table["bin"]).transform("median") / rated
     table = table[
         usual.between(*POWER_RANGE_PU) & (table.power > 0) & (abs(table.vane) < WIDEST_DEG)
@@ -73,9 +75,9 @@ class _Fit:
         self._curves = np.linalg.qr(np.vander(winds - winds.mean(), 4))[0]
         self.vane, self._power = table.vane.to_numpy(), np.log(table.power.to_numpy())
         self._noise = max(float(self.misses(0.0, USUAL_EXPONENT).std()), LEAST_NOISE)
-        found = least_squares(self._weighed, [0.0, USUAL_EXPONENT], bounds=([-45, 0.5], [45, 6]))
+        found = least_squares(self._weighed, [0.0, USUAL_EXPONENT], bounds=BOUNDS)
         self._noise = max(float(self.misses(*found.x).std()), LEAST_NOISE)
-        self._found = least_squares(self._weighed, found.x, bounds=([-45, 0.5], [45, 6]))
+        self._found = least_squares(self._weighed, found.x, bounds=BOUNDS)
         self.offset, self.exponent = map(float, self._found.x)
 
     def misses(self, offset: float, exponent: float) -> Array:
@@ -108,12 +110,13 @@ def _objection(offset: float, exponent: float, doubt: float) -> str | None:
     return "it is too near to none" if abs(offset) <= max(doubt, LEAST_WORTH_DEG) else None
 
 
-def misalignment(records: Records) -> Facts:
-    table, channel = _usable(records)
+def misalignment(records: Records, accounts: Accounts) -> Facts:
+    table, channel = _usable(records, accounts)
     fit = _Fit(_in_free_wind(table, records.facts, 0.0))
     misses = fit.misses(fit.offset, fit.exponent)
     off = np.abs(misses - np.median(misses))
-    table, offset = table[off <= max(OUTLYING * 1.4826 * np.median(off), LEAST_NOISE)], 0.0
+    table = table[off <= max(OUTLYING * DEVIATION_OVER_MAD * np.median(off), LEAST_NOISE)]
+    offset = 0.0
     for _ in range(ROUNDS):
         fit = _Fit(_in_free_wind(table, records.facts, offset))
         offset = float(np.clip(offset + fit.offset, -WIDEST_OFFSET_DEG, WIDEST_OFFSET_DEG))

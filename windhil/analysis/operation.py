@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from drivers.logs.model import SECOND, Facts, iso
-from windhil.analysis.curtailments import Spell, accounts_of
-from windhil.analysis.formulas import Array
+from windhil.analysis.curtailments import Accounts, Spell
+from windhil.analysis.formulas import Array, yaw_factor
 from windhil.analysis.performance import normalised, possible_power
 from windhil.analysis.records import LackingError, Records
 from windhil.analysis.stops import (
@@ -42,19 +42,31 @@ def _touched(records: Records, times: Array, seconds: Array, span: Stop) -> tupl
     return rows, np.minimum(within, seconds[rows])
 
 
-def operation(records: Records, report: Facts) -> Facts:
+def _totals(rows: list[Facts], key: str) -> list[Facts]:
+    """For each value of the key, the costliest first."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key]].append(row)
+    totals = [
+        {key: name, "count": len(own)}
+        | {figure: sum(row[figure] for row in own) for figure in ("hours", "lost_kwh")}
+        for name, own in groups.items()
+    ]
+    return sorted(totals, key=lambda total: -total["lost_kwh"])
+
+
+def operation(records: Records, accounts: Accounts, report: Facts) -> Facts:
     power, rated, seconds = power_of(records), rated_power(records), logged_seconds(records)
     possible = _could_give(records, report)
     in_limits = (records.speed.between(*working_winds(records)) & power.notna()).to_numpy()
-    stops, causes, times = [], defaultdict[str, Array](lambda: np.zeros(3)), records.times
+    stops, times = [], records.times
     down_s = lost_kwh = 0.0
-    for stop in accounts_of(records)[0]:
+    for stop in accounts.stops:
         rows, within = _touched(records, times, seconds, stop)
         lost, hours = float(within @ possible[rows]) / 3600, within.sum() / 3600
         stops.append(
             {"start_utc": iso(stop.start), "hours": hours, "cause": stop.cause, "lost_kwh": lost}
         )
-        causes[stop.cause] += (1, hours, lost)
         if stop.cause not in (*OF_THE_WEATHER, CURTAILED):
             down_s, lost_kwh = down_s + within @ in_limits[rows], lost_kwh + lost
     energy, windy_s = float((power * seconds).sum()) / 3600, seconds @ in_limits
@@ -66,20 +78,17 @@ def operation(records: Records, report: Facts) -> Facts:
         "availability_pct": 100 * (1 - down_s / windy_s) if windy_s else None,
         "energy_availability_pct": 100 * energy / (energy + lost_kwh) if energy > 0 else None,
         "stops_are_inferred": not records.changes,
-        "causes": [
-            {"cause": cause, "count": int(count), "hours": hours, "lost_kwh": lost}
-            for cause, (count, hours, lost) in sorted(causes.items(), key=lambda c: -c[1][2])
-        ],
+        "causes": _totals(stops, "cause"),
         "stops": sorted(stops, key=lambda stop: -stop["lost_kwh"])[:MOST_STOPS],
     }
 
 
-def curtailment(records: Records, report: Facts) -> Facts:
+def curtailment(records: Records, accounts: Accounts, report: Facts) -> Facts:
     if not records.rulings:
         raise LackingError("It needs the events of a windhil controller that has rules.")
     power, seconds, times = power_of(records), logged_seconds(records), records.times
     possible = _could_give(records, report)
-    stops, spells = accounts_of(records)
+    stops, spells = accounts.stops, accounts.spells
 
     # What a record lacks, beyond its stops, is shared among its limits by their time.
     lacking, limited = np.nan_to_num((possible - power.to_numpy()) * seconds), np.zeros(len(times))
@@ -93,7 +102,7 @@ def curtailment(records: Records, report: Facts) -> Facts:
         rate = possible[rows] if spell.halts else lacking[rows].clip(0) / limited[rows].clip(1e-9)
         if spell.only_steers:  # out of the wind's line, the anemometer is no guide
             given = np.nan_to_num(power.to_numpy()[rows]).clip(0)
-            in_line = given / np.cos(np.radians(spell.detail.get("yaw_offset_deg", 0))) ** 3
+            in_line = given / yaw_factor(spell.detail.get("yaw_offset_deg", 0))
             rate = (np.minimum(in_line, rated_power(records)) - given).clip(0)
         return {
             "start_utc": iso(spell.span.start // SECOND * SECOND),
@@ -105,17 +114,11 @@ def curtailment(records: Records, report: Facts) -> Facts:
         }
 
     listed = [row for row in map(row_of, spells) if row["hours"] > 0]
-    rules = defaultdict[str, Array](lambda: np.zeros(3))
-    for row in listed:
-        rules[row["rule"]] += (1, row["hours"], row["lost_kwh"])
     lost, energy = sum(row["lost_kwh"] for row in listed), float((power * seconds).sum()) / 3600
     return {
         "lost_kwh": lost,
         "lost_pct": 100 * lost / (lost + max(energy, 0.0)) if lost else 0.0,
         "time_pct": 100 * sum(row["hours"] for row in listed) * 3600 / seconds.sum(),
-        "rules": [
-            {"rule": rule, "count": int(count), "hours": hours, "lost_kwh": kwh}
-            for rule, (count, hours, kwh) in sorted(rules.items(), key=lambda each: -each[1][2])
-        ],
+        "rules": _totals(listed, "rule"),
         "spells": listed,
     }

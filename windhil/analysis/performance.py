@@ -9,11 +9,11 @@ import pandas as pd
 from drivers.logs.model import Facts
 from windhil.analysis import formulas
 from windhil.analysis.climate import density_of, to_hub
-from windhil.analysis.curtailments import accounts_of
+from windhil.analysis.curtailments import Accounts
 from windhil.analysis.formulas import HOURS_A_YEAR, Array
 from windhil.analysis.records import LackingError, Records, Series
 from windhil.analysis.stops import (
-    OF_THE_WEATHER,
+    FOR_WANT_OF_WIND,
     logged_seconds,
     overlap,
     power_of,
@@ -30,15 +30,14 @@ Curve = tuple[Array, Array]
 
 def normalised(records: Records) -> Series:
     """The wind that has the same power in air of the curve's density, as for a pitched rotor."""
-    standard = records.facts.get("density_kgpm3", formulas.STANDARD_DENSITY)
-    return records.speed * (density_of(records)[0] / standard) ** (1 / 3)
+    return records.speed * (density_of(records)[0] / records.curve_density) ** (1 / 3)
 
 
 def _own_curve(records: Records) -> Curve | None:
     facts = records.facts
-    return (
-        (np.array(facts["curve_mps"]), np.array(facts["curve_kw"])) if "curve_kw" in facts else None
-    )
+    if "curve_kw" not in facts:
+        return None
+    return np.array(facts["curve_mps"]), np.array(facts["curve_kw"])
 
 
 def _in_turbulence(curve: Curve, speed: Array, deviation: Array) -> Array:
@@ -57,12 +56,13 @@ def _deviation(records: Records) -> Series:
     return records.speed * 0 if deviation is None else deviation.fillna(0)
 
 
-def running_normally(records: Records, table: pd.DataFrame, *, or_steered: bool = False) -> Array:
+def running_normally(
+    records: Records, accounts: Accounts, table: pd.DataFrame, *, or_steered: bool = False
+) -> Array:
     """`table` has each record's power, and its bin of wind speed."""
     normal, times = logged_seconds(records) >= 0.99 * records.step_s, records.times
-    stops, spells = accounts_of(records)
-    barred = [stop for stop in stops if stop.cause not in OF_THE_WEATHER[:3]]
-    barred += [spell.span for spell in spells if not (or_steered and spell.only_steers)]
+    barred = [stop for stop in accounts.stops if stop.cause not in FOR_WANT_OF_WIND]
+    barred += [each.span for each in accounts.spells if not (or_steered and each.only_steers)]
     for stop in barred:
         normal[overlap(times, records.step_s, stop)[0]] = False
     if "limited_s" in records.frame:
@@ -72,14 +72,14 @@ def running_normally(records: Records, table: pd.DataFrame, *, or_steered: bool 
     # With no status to go by, derating and part stops show as outliers.
     power = table.power.where(normal)
     off = abs(power - power.groupby(table["bin"]).transform("median"))
-    scatter = 1.4826 * off.groupby(table["bin"]).transform("median")
+    scatter = formulas.DEVIATION_OVER_MAD * off.groupby(table["bin"]).transform("median")
     return np.asarray(off <= np.maximum(5 * scatter, 0.05 * rated_power(records)))
 
 
-def power_curve(records: Records) -> Facts:
+def power_curve(records: Records, accounts: Accounts) -> Facts:
     table = pd.DataFrame({"speed": normalised(records), "power": power_of(records)})
     table["bin"] = (table.speed / BIN_MPS + 0.5) // 1
-    table["used"] = running_normally(records, table)
+    table["used"] = running_normally(records, accounts, table)
     if curve := _own_curve(records):
         table["steady"] = np.interp(table.speed, *curve, left=0)
         table["expected"] = _in_turbulence(
@@ -97,7 +97,7 @@ def power_curve(records: Records) -> Facts:
         "expected": "expected_kw",
     }
     return {
-        "density_kgpm3": records.facts.get("density_kgpm3", formulas.STANDARD_DENSITY),
+        "density_kgpm3": records.curve_density,
         "density_is": density_of(records)[1],
         "channel": power_of(records).name,
         "used": len(used),

@@ -1,9 +1,7 @@
-"""One source as an analysis wants it: ten-minute records or longer, in one unit for each kind."""
+"""One source as an analysis wants it: its records, its events, and which channel is what."""
 
-import json
-from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,18 +9,31 @@ import pandas as pd
 from drivers.logs.choice import direction_for, means_of, plainest, wind_in
 from drivers.logs.dates import offset_of
 from drivers.logs.model import SECOND, Channel, Facts, Flag, Times
-from drivers.logs.sources import Source
 from drivers.logs.timeline import zone_named
-from drivers.logs.units import POWERS, PRESSURES
+from windhil.analysis.formulas import SECONDS_A_YEAR, STANDARD_DENSITY
 
-STEP_S = 600
-LEAST_COVER = 0.5  # of an interval, for it to count
-_TALLIES = ("covered_s", "limited_s", "state_generating_s")
 Series = Any  # of floats, by UTC time
 
 
 class LackingError(Exception):
     """Why a section of the report cannot be made."""
+
+
+class Change(NamedTuple):
+    """Of the controller's state."""
+
+    time: int
+    state: str
+    cause: str
+
+
+class Ruling(NamedTuple):
+    """An event of the rules."""
+
+    time: int
+    kind: str
+    name: str
+    detail: Facts
 
 
 @dataclass
@@ -33,10 +44,10 @@ class Records:
     channels: list[Channel]
     facts: Facts = field(default_factory=dict)
     marked: list[Flag] = field(default_factory=list)  # by flag files
-    changes: list[tuple[int, str, str]] = field(default_factory=list)  # time, state and cause
-    rulings: list[tuple[int, str, str, Facts]] = field(default_factory=list)  # events of rules
+    changes: list[Change] = field(default_factory=list)
+    rulings: list[Ruling] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    wanted: str | None = None
+    wanted: str | None = None  # the anemometer, by name
 
     @property
     def times(self) -> Times:
@@ -48,9 +59,8 @@ class Records:
         if not means_of(usable, "speed") and not self.wanted:
             raise LackingError("There is no usable wind speed.")
         among = self.channels if self.wanted else usable
-        return among[
-            wind_in([(self.name, among)], self.wanted, self.name, "--wind-channel").places[0]
-        ]
+        pick = wind_in([(self.name, among)], self.wanted, self.name, "--wind-channel")
+        return among[pick.places[0]]
 
     @property
     def speed(self) -> Series:
@@ -65,25 +75,42 @@ class Records:
         return None if vane and vane.kind == "vane" and means_of(self.channels, "power") else vane
 
     @property
-    def direction(self) -> Series:
+    def has_vane(self) -> bool:
+        return self.vane_for(self.anemometer) is not None
+
+    @property
+    def vane(self) -> Channel:
         if (vane := self.vane_for(self.anemometer)) is None:
             raise LackingError("There is no usable wind direction.")
-        return self.frame[vane.name] % 360
+        return vane
+
+    @property
+    def direction(self) -> Series:
+        return self.frame[self.vane.name] % 360
 
     def first(self, kind: str) -> Series | None:
         columns = (self.frame[each.name] for each in plainest(self.channels, kind))
         return next((column for column in columns if column.notna().any()), None)
 
+    def kin_of(self, channel: Channel) -> list[Channel]:
+        """Every statistic of its sensor."""
+        return [c for c in self.channels if (c.sensor, c.kind) == (channel.sensor, channel.kind)]
+
     def beside(self, channel: Channel, *statistics: str) -> Series | None:
         """Another statistic of the same sensor."""
-        kin = [c for c in self.channels if (c.sensor, c.kind) == (channel.sensor, channel.kind)]
+        kin = self.kin_of(channel)
         found = (each for wanted in statistics for each in kin if each.statistic == wanted)
         return next((self.frame[each.name] for each in found), None)
 
     @property
     def years(self) -> float:
         """Of time that has a wind speed."""
-        return float(self.speed.count() * self.step_s / (365.25 * 86_400))
+        return float(self.speed.count() * self.step_s / SECONDS_A_YEAR)
+
+    @property
+    def curve_density(self) -> float:
+        """Of the air that a power curve is stated for."""
+        return float(self.facts.get("density_kgpm3", STANDARD_DENSITY))
 
     def local_times(self) -> tuple[pd.DatetimeIndex, str]:
         index, zone = pd.DatetimeIndex(self.frame.index), self.facts.get("zone") or "UTC"
@@ -96,128 +123,3 @@ class Records:
 
 def utc_index(times: Times) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(times.astype("datetime64[us]"), name="time_utc").tz_localize("UTC")
-
-
-def load_records(source: Source, also: Container[str] = ()) -> Records:
-    """`also` names channels of no known kind that are wanted."""
-    places = [
-        place
-        for place, each in enumerate(source.channels)
-        if (each.kind not in ("text", "other", "component") and each.statistic != "count")
-        or (source.live and each.name in _TALLIES)
-        or (each.name in also and each.kind != "text")
-    ]
-    channels = [source.channels[place] for place in places]
-    step = source.interval_s or STEP_S
-    records = Records(source.label, max(step, STEP_S), pd.DataFrame(), channels, dict(source.facts))
-    blocks = (
-        pd.DataFrame(
-            dict(zip((each.name for each in channels), columns, strict=True)), utc_index(times)
-        )
-        for times, columns in source.blocks(places)
-    )
-    if step < STEP_S and channels:
-        _gather(records, [_sums(_possible(block, records), channels) for block in blocks], step)
-    else:
-        records.frame = pd.concat(list(blocks))
-        if repeats := int(records.frame.index.duplicated().sum()):
-            records.notes.append(
-                f"Of rows that share a time, the first is used ({repeats} are not)."
-            )
-            records.frame = records.frame[~records.frame.index.duplicated()]
-    _convert(records)
-    records.marked = source.flags()
-    for time, kind, name, detail in _events(source):
-        if kind == "state":
-            records.changes.append((time, name, detail.get("cause", "")))
-        else:
-            records.rulings.append((time, kind, name, detail))
-    return records
-
-
-def _events(source: Source) -> list[tuple[int, str, str, Facts]]:
-    query = (
-        "SELECT time_us, kind, name, detail FROM events WHERE source = ? "
-        "AND kind IN ('state', 'rule', 'rule_ended', 'rules') ORDER BY time_us, id"
-    )
-    rows = source.db.execute(query, [source.name]) if source.live else ()
-    return [(time, kind, name, json.loads(detail)) for time, kind, name, detail in rows]
-
-
-def _possible(block: pd.DataFrame, records: Records) -> pd.DataFrame:
-    """One wild sample would be lost in a mean, where no check could find it."""
-    for each in means_of(records.channels, "speed", "direction"):
-        least, most = (0, 120) if each.kind == "speed" else (-180, 360)
-        if (wild := (block[each.name] < least) | (block[each.name] > most)).any():
-            block.loc[wild, each.name] = np.nan
-            if (note := f"Impossible values of {each.name} are left out.") not in records.notes:
-                records.notes.append(note)
-    return block
-
-
-def _sums(block: pd.DataFrame, channels: list[Channel]) -> pd.DataFrame:
-    angles = np.radians(block[[each.name for each in channels if each.is_circular]])
-    terms = {"count": block.notna(), "sum": block, "square": block**2}
-    terms |= {"east": angles.apply(np.sin), "north": angles.apply(np.cos)}  # type: ignore[attr-defined]
-    starts = pd.DatetimeIndex(block.index).floor(f"{STEP_S}s")
-    sums = {name: term.groupby(starts).sum() for name, term in terms.items()}
-    sums["rows"] = pd.DataFrame({"all": starts.value_counts()})
-    return pd.concat(
-        sums | {"min": block.groupby(starts).min(), "max": block.groupby(starts).max()},
-        axis=1,
-        sort=True,
-    )
-
-
-def _gather(records: Records, pieces: list[pd.DataFrame], step: float) -> None:
-    """Ten-minute records from shorter ones. Samples also yield a deviation and a maximum."""
-    groups = pd.concat(pieces).groupby(level=0)
-    total, least, most = groups.sum(), groups.min(), groups.max()
-    columns: dict[str, Series] = {}
-    for each in list(records.channels):
-        name, count = each.name, total["count", each.name]
-        columns[name] = total["sum", name] / count
-        if each.is_circular:
-            angle = np.degrees(np.arctan2(total["east", name], total["north", name])) % 360
-            columns[name] = pd.Series(angle).where(count > 0)
-        elif name in _TALLIES or each.kind == "energy":
-            columns[name] = total["sum", name]
-        elif each.statistic in ("min", "max", "gust"):
-            columns[name] = least["min", name] if each.statistic == "min" else most["max", name]
-    for each in means_of(records.channels, "speed"):
-        name, kin = (
-            each.name,
-            {c.statistic: c.name for c in records.channels if c.sensor == each.sensor},
-        )
-        variance = total["square", name] / total["count", name] - columns[name] ** 2
-        if "sd" in kin:
-            variance += total["square", kin["sd"]] / total["count", kin["sd"]]
-            columns[kin["sd"]] = variance.clip(lower=0) ** 0.5
-        elif step <= 5:
-            records.channels.append(each._replace(name=f"{name} (deviation)", statistic="sd"))
-            columns[records.channels[-1].name] = variance.clip(lower=0) ** 0.5
-    whole = total["rows", "all"] * step >= LEAST_COVER * STEP_S
-    for name in total["count"].columns.difference(list(_TALLIES)):
-        enough = total["count", name] * step >= LEAST_COVER * STEP_S
-        columns[name] = columns[name].where(enough | (not enough.any()))
-    records.frame = pd.DataFrame(columns, total.index)[whole | (not whole.any())]
-    records.notes.append(f"Its rows, {step:g} s apart, are gathered into ten-minute records.")
-
-
-def _convert(records: Records) -> None:
-    """To °C, hPa and kW. Where a file gives no unit, the size of the numbers tells it."""
-    frame = records.frame = records.frame.copy()
-    for each in records.channels:
-        column, is_level = frame[each.name], each.statistic != "sd"
-        size = column.abs().median() if column.notna().any() else 0.0
-        if each.kind == "temperature" and is_level and each.unit == "°F":
-            frame[each.name] = (column - 32) / 1.8
-        elif each.kind == "temperature" and is_level and (each.unit == "K" or size > 200):
-            frame[each.name] = column - 273.15
-        elif each.kind == "pressure" and is_level:
-            guess = "Pa" if size > 20_000 else "kPa" if 50 < size < 120 else "hPa"
-            frame[each.name] = column * PRESSURES.get(each.unit, PRESSURES[guess])
-        elif each.kind == "power":
-            frame[each.name] = column * POWERS.get(each.unit, 1.0)
-            if not each.unit and each.statistic == "mean":
-                records.notes.append(f"{each.name} has no unit, and is taken as kW.")

@@ -13,9 +13,11 @@ from drivers.logs.model import SECOND, Facts, Flag, iso
 from drivers.logs.sources import Source, chosen_sources
 from firmware_config.errors import InputError
 from windhil.analysis import checks, climate, operation, performance
+from windhil.analysis.curtailments import Accounts
+from windhil.analysis.loading import STEP_S, load_records
 from windhil.analysis.long_term import long_term
 from windhil.analysis.misalignment import misalignment
-from windhil.analysis.records import STEP_S, LackingError, Records, load_records
+from windhil.analysis.records import LackingError, Records
 from windhil.version import __version__
 
 FORMAT_VERSION = 1
@@ -112,6 +114,7 @@ def _recovery(raw: Records, used: Records, flags: checks.Flags) -> Facts:
 def _sections(records: Records, reference: Records | None, choices: Choices) -> Facts:
     """Each may use those before it."""
     report: Facts = {}
+    accounts = Accounts(records)
     sections: dict[str, Callable[[], Facts]] = {
         "wind": lambda: climate.wind(records),
         "rose": lambda: climate.rose(records),
@@ -121,10 +124,10 @@ def _sections(records: Records, reference: Records | None, choices: Choices) -> 
         "turbulence": lambda: climate.turbulence(records),
         "long_term": lambda: long_term(records, reference),
         "extremes": lambda: climate.extremes(records, report),
-        "power_curve": lambda: performance.power_curve(records),
-        "operation": lambda: operation.operation(records, report),
-        "curtailment": lambda: operation.curtailment(records, report),
-        "misalignment": lambda: misalignment(records),
+        "power_curve": lambda: performance.power_curve(records, accounts),
+        "operation": lambda: operation.operation(records, accounts, report),
+        "curtailment": lambda: operation.curtailment(records, accounts, report),
+        "misalignment": lambda: misalignment(records, accounts),
         "yield": lambda: performance.annual_yield(
             records, report, choices.losses, choices.uncertainties
         ),

@@ -9,7 +9,8 @@ from windhil.analysis.checks import spans
 from windhil.analysis.formulas import Array
 from windhil.analysis.records import LackingError, Records, Series
 
-OF_THE_WEATHER = ("low_wind", "underspeed", "run_up_timeout", "storm", "cable_twist")
+FOR_WANT_OF_WIND = ("low_wind", "underspeed", "run_up_timeout")
+OF_THE_WEATHER = (*FOR_WANT_OF_WIND, "storm", "cable_twist")
 CURTAILED = "curtailment"
 INFERRED = "no power in wind"
 NO_POWER_PU = 0.005
@@ -40,11 +41,8 @@ def working_winds(records: Records) -> tuple[float, float]:
     """Where no turbine is named, the winds in which it mostly gave power."""
     if "cut_in_mps" in records.facts:
         return records.facts["cut_in_mps"], records.facts["cut_out_mps"]
-    gave = (
-        (power_of(records) > NO_POWER_PU * rated_power(records))
-        .groupby(records.speed * 2 // 1)
-        .mean()
-    )
+    gives = power_of(records) > NO_POWER_PU * rated_power(records)
+    gave = gives.groupby(records.speed * 2 // 1).mean()  # by halves of a m/s
     working = gave.index[gave > 0.5]
     return (working.min() / 2, working.max() / 2 + 0.5) if len(working) else (np.inf, np.inf)
 
@@ -57,14 +55,17 @@ def stops_of(records: Records) -> list[Stop]:
         standing = (idle & (speed >= least + 1) & (speed <= most)).to_numpy()
         return [Stop(*span, INFERRED) for span in spans(times[standing], step)]
     stops: list[Stop] = []
-    since: tuple[int, str] | None = None
+    since, why = 0, ""  # of the stop that is under way, if there is one
     for time, state, cause in records.changes:
-        takes_over = bool(cause) and (since is None or since[1] in _GIVE_WAY)
-        if since and (state == "generating" or takes_over):
-            stops.append(Stop(since[0], time, since[1]))
-            since = None
-        since = (time, cause) if takes_over else since
-    return stops + ([Stop(since[0], max(since[0], times[-1] + step), since[1])] if since else [])
+        takes_over = bool(cause) and (not why or why in _GIVE_WAY)
+        if why and (state == "generating" or takes_over):
+            stops.append(Stop(since, time, why))
+            why = ""
+        if takes_over:
+            since, why = time, cause
+    if why:
+        stops.append(Stop(since, max(since, times[-1] + step), why))
+    return stops
 
 
 def logged_seconds(records: Records) -> Array:

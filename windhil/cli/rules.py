@@ -42,8 +42,9 @@ def cost(
     json: Json = False,
 ) -> None:
     """Run the rules over a logged wind or a wind rose, and give the hours and energy of each."""
-    from windhil.planning import climate as climates
+    from windhil.planning.climate import from_log
     from windhil.planning.cost import cost_of, rose_step_s
+    from windhil.planning.rose import from_rose, rayleigh, read_rose
     from windhil.planning.sheets import cost_sheet
 
     setup = _setup(site, turbine)
@@ -52,13 +53,11 @@ def cost(
     if bool(wind) == bool(rose):
         raise InputError("give either --wind or --rose")
     if rose:
-        climate = climates.from_rose(climates.read_rose(rose), rose_step_s(setup.site))
+        climate = from_rose(read_rose(rose), rose_step_s(setup.site))
     elif wind and re.fullmatch(r"-?[0-9]+([.,][0-9]*)?", wind):
-        climate = climates.from_rose(
-            climates.rayleigh(float(wind.replace(",", "."))), rose_step_s(setup.site)
-        )
+        climate = from_rose(rayleigh(float(wind.replace(",", "."))), rose_step_s(setup.site))
     else:
-        climate = climates.from_log(Path(wind or ""), source, wind_channel)
+        climate = from_log(Path(wind or ""), source, wind_channel)
     Result.show(cost_of(setup, climate), cost_sheet, json)
 
 

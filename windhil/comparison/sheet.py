@@ -14,7 +14,7 @@ from windhil.analysis.export import as_text_cell
 from windhil.comparison.summary import Summary
 from windhil.nacelle.reports import table
 
-FILES = ("compare.json", "runs.csv", "compare.png")
+FIGURES, RUNS, PICTURE = ("compare.json", "runs.csv", "compare.png")
 LABELS = {
     "energy_kwh": "Energy (kWh)",
     "power_std_kw": "Power deviation (kW)",
@@ -65,14 +65,14 @@ def _stops(summary: Summary) -> Iterator[str]:
 
 
 def write_comparison(summary: Summary, folder: Path) -> None:
-    write_file(folder / FILES[0], json.dumps(summary, indent=2) + "\n", replace=True)
+    write_file(folder / FIGURES, json.dumps(summary, indent=2) + "\n", replace=True)
     writer = csv.DictWriter(text := io.StringIO(), list(summary["runs"][0]))
     writer.writeheader()
     for run in summary["runs"]:
         words = {key: run[key] for key in ("contender", "wind")} | {"stops": " ".join(run["stops"])}
         writer.writerow(run | {key: as_text_cell(each) for key, each in words.items()})
-    write_file(folder / FILES[1], text.getvalue().encode(errors="replace"), replace=True)
-    with whole_file(folder / FILES[2], replace=True) as image:
+    write_file(folder / RUNS, text.getvalue().encode(errors="replace"), replace=True)
+    with whole_file(folder / PICTURE, replace=True) as image:
         comparison_picture(summary).savefig(image, format="png", dpi=90)
 
 

@@ -29,7 +29,8 @@ def summarise(results: Sequence[Result]) -> Summary:
     means = np.array([each.mean(0) for each in by_wind.values()])
     telling, travel = np.maximum(means, 0), means[..., TRAVEL]
     telling[..., TRAVEL] = np.where(travel > NEGLIGIBLE * travel.max(), travel, np.nan)
-    ratios, winds = telling / np.where(telling[:, :1] > 0, telling[:, :1], np.nan), {}
+    firsts, winds = telling[:, :1], {}
+    ratios = telling / np.where(firsts > 0, firsts, np.nan)
     for (wind, scores), mean, ratio in zip(by_wind.items(), means, ratios, strict=True):
         spread = scores.std(0, ddof=1) if len(scores) > 1 else mean * np.nan
         winds[wind] = _by_name(names, mean=mean, std=spread, ratio=ratio)

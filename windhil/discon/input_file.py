@@ -33,8 +33,10 @@ def input_text(setup: Setup) -> str:
 def read_input(path: Path) -> Setup:
     """Every signal is wired, as on the default site."""
     data = read_toml(path)
-    for key in data.keys() - (known := {*TABLES, "grid", "turbine"}):
-        raise InputError(f"{path}: unknown key '{key}'; {suggest(key, known)}")
+    known = {*TABLES, "grid", "turbine"}
+    for key in data:
+        if key not in known:
+            raise InputError(f"{path}: unknown key '{key}'; {suggest(key, known)}")
     if not isinstance(own := data.pop("turbine", None), dict):
         raise InputError(f"{path}: it has no [turbine]; make it with `windhil discon build`")
     turbine = validate(Turbine, own, f"{path}: turbine")

@@ -10,7 +10,9 @@ import numpy as np
 from controller.events import Event
 from controller.rules.book import RuleBook
 from controller.rules.rule import FREE, Curb, Moment, strictest
+from controller.rules.shadow import homes_in_reach
 from drivers.logs.model import SECOND, Facts, iso
+from firmware_config.rules.almanac import Almanac
 from firmware_config.rules.checks import lacking_sensors, needs_of
 from firmware_config.setup import Setup
 from firmware_config.signals import SURROUNDINGS, Ambient
@@ -18,15 +20,16 @@ from firmware_config.site import Site
 from firmware_config.units import DEG, KILO
 from windhil.analysis.formulas import Array
 from windhil.planning.climate import Climate
+from windhil.planning.sun import approaches
 from windhil.planning.yields import Yields
 
-STEP_S = 60.0
+STEP_S, ROSE_STEP_S = 60.0, 300.0
 Ruling = dict[str, Curb]  # the rules in force
 
 
 def rose_step_s(site: Site) -> float:
     """A shadow passes in minutes."""
-    return STEP_S if site.shadow else 5 * STEP_S
+    return STEP_S if site.shadow else ROSE_STEP_S
 
 
 def cost_of(setup: Setup, climate: Climate) -> Facts:
@@ -35,8 +38,10 @@ def cost_of(setup: Setup, climate: Climate) -> Facts:
     notes += _unknowns(setup.site, climate)
     first = iso(round(climate.utc[0]) * SECOND) if climate.in_order else None
     climate = climate.in_steps_of(STEP_S) if climate.in_order else climate
-    rulings, which = _rulings(setup, climate)
-    account = _Account(setup, climate, which)
+    stand_ins = _stand_ins(setup, climate)
+    tried, places = np.unique(stand_ins, return_inverse=True)
+    rulings, which = _rulings(setup, climate.taking(tried))
+    account = _Account(setup, climate.taking(stand_ins), which[places])
     return {
         "turbine": setup.turbine.name,
         "first_utc": first,
@@ -75,6 +80,22 @@ def _unknowns(site: Site, climate: Climate) -> Iterator[str]:
             )
 
 
+def _stand_ins(setup: Setup, climate: Climate) -> Array:
+    """For each row, the row that is tried in its place.
+
+    A rose needs its short steps only near a shadow. Elsewhere, one row stands for a long step.
+    """
+    rows, shadow = np.arange(len(climate.utc)), setup.site.shadow
+    stride = int(ROSE_STEP_S // climate.step_s)
+    if climate.in_order or shadow is None or stride < 2:
+        return rows
+    homes, almanac = homes_in_reach(shadow, setup), Almanac(setup.site.location)
+    near = [each.utc for each in approaches(homes, shadow, almanac, ROSE_STEP_S)]
+    long_step = rows // stride
+    is_near = np.isin(long_step, np.searchsorted(climate.utc, near) // stride)
+    return np.where(is_near, rows, np.minimum(long_step * stride + stride // 2, rows[-1]))
+
+
 def _rulings(setup: Setup, climate: Climate) -> tuple[list[Ruling], Array]:
     """Each set of rules that came about, and for each step the number of its set."""
     events: list[Event] = []
@@ -109,10 +130,8 @@ class _Account:
     def __init__(self, setup: Setup, climate: Climate, which: Array) -> None:
         self._yields, self._which = Yields(setup.turbine), which
         self._wind, self._hours = climate.wind, climate.step_s / 3600
-        self._works, self._free = (
-            self._yields.works_in(self._wind),
-            self._yields.power(FREE, self._wind),
-        )
+        self._works = self._yields.works_in(self._wind)
+        self._free = self._yields.power(FREE, self._wind)
         self._in_order, control = climate.in_order, setup.site.control
         opening = abs(setup.turbine.pitch.feather_deg) / control.start_pitch_rate_dps
         self._restart_hours = (opening + control.ramp_s / 2) / 3600
@@ -129,9 +148,8 @@ class _Account:
             lost[under] = self._free[under] - self._yields.power(curb, self._wind[under])
         halted = np.array([curb.halt > 0 for curb in kinds])[kind]
         edges = np.diff(halted * 1, prepend=0) * self._works * self._in_order
-        mwh = (
-            lost.sum() * self._hours + self._free[edges < 0].sum() * self._restart_hours
-        ) / KILO**2
+        in_restarts = self._free[edges < 0].sum() * self._restart_hours
+        mwh = (lost.sum() * self._hours + in_restarts) / KILO**2
         hours = float(((kind > 0) & self._works).sum()) * self._hours
         return {
             "hours": hours,

@@ -13,17 +13,14 @@ from controller.rules.book import RuleBook
 from controller.rules.ice import throw_radius
 from controller.rules.noise import NoiseRule
 from controller.rules.rule import FREE
-from controller.rules.shading import towards
-from controller.rules.shadow import gaps_of, homes_in_reach
+from controller.rules.shadow import homes_in_reach
 from drivers.logs.model import Facts
 from firmware_config.rules.almanac import Almanac
 from firmware_config.rules.permits import Shadow
 from firmware_config.rules.timetable import DAY_S
 from firmware_config.setup import Setup
-from firmware_config.units import DEG
-from windhil.planning.climate import YEAR_2025_S
+from windhil.planning.sun import YEAR_2025_S, approaches
 
-MINUTE_S = 60
 Minutes = dict[str, list[datetime]]  # of shadow, by dwelling, in local time
 
 
@@ -31,15 +28,10 @@ def shadow_minutes(setup: Setup, shadow: Shadow) -> Minutes:
     """The worst case: the sun always shines, and the rotor turns and faces it."""
     almanac, homes = Almanac(setup.site.location), homes_in_reach(shadow, setup)
     found: Minutes = {home.name: [] for home in homes}
-    utc = YEAR_2025_S
-    while homes and utc < YEAR_2025_S + 365 * DAY_S:
-        bearing, elevation = almanac.sun(utc)
-        sun, low = towards(bearing, elevation), shadow.least_elevation_deg * DEG - elevation
-        gaps, clear_for = gaps_of(homes, sun, low)
+    for utc, sun, bearing, gaps in approaches(homes, shadow, almanac):
         for home, gap in zip(homes, gaps, strict=True):
             if gap <= 0 and home.sightline.is_shaded(sun, bearing):
                 found[home.name].append(almanac.local(utc))
-        utc += MINUTE_S * max(clear_for // MINUTE_S, 1)
     return found
 
 

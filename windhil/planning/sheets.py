@@ -2,13 +2,11 @@
 
 from itertools import groupby
 from textwrap import fill
-from typing import Any
 
 import tomlkit
 
+from drivers.logs.model import Facts
 from windhil.nacelle.reports import table
-
-Facts = dict[str, Any]
 
 
 def _shown(value: float | None, decimals: int = 1) -> str:
@@ -55,11 +53,8 @@ def neighbourhood_sheet(result: Facts) -> str:
     ]
     parts += [table(("m/s at 10 m", "by day", "by night"), lines)] if lines else []
     near = ", ".join(each["name"] for each in result["dwellings"] if each["in_ice_radius"])
-    parts.append(
-        f"Ice may be thrown {result['ice_radius_m']:.0f} m"
-        + f", as far as {near}" * bool(near)
-        + "."
-    )
+    reach = f", as far as {near}" if near else ""
+    parts.append(f"Ice may be thrown {result['ice_radius_m']:.0f} m{reach}.")
     return "\n\n".join(parts)
 
 

@@ -56,9 +56,8 @@ def _of_neighbour(
     diameter = other.diameter_m or 2 * turbine.rotor.radius_m
     spacing, rows = other.distance_m / diameter, []
     width = diameter + 2 * other.wake_decay * other.distance_m
-    for wind in np.arange(
-        ceil(rating.cut_in_mps), rating.cut_out_mps + 0.01, WIND_STEP_MPS
-    ).tolist():
+    winds = np.arange(ceil(rating.cut_in_mps), rating.cut_out_mps + 0.01, WIND_STEP_MPS)
+    for wind in winds.tolist():
         thrust = _thrust(turbine, other, wind)
         own = ambient or float(normal_turbulence(setup.site.bench.reference_turbulence, wind))
         added = (

@@ -56,7 +56,7 @@ def _plot(case: Case, outcome: Outcome, signal: str, trace: list[tuple[float, fl
         " ".join(f"{x(time)},{y(value)}" for time, value in trace),
         [(x(begin), x(until), y(limit)) for begin, until, limit in limits],
         [(x(e.start_s), x(e.end_s or e.start_s), e.label) for e in scenario.events],
-        [(x(time), name) for time, kind, name, _ in outcome.events if kind == "alarm"],
+        [(x(each.time), each.name) for each in outcome.events if each.kind == "alarm"],
         [(x(tick), f"{tick:g}") for tick in ticks(0, end, 7)],
         [(y(tick), f"{tick:g}") for tick in ticks(low, high, 5)],
     )
