@@ -90,7 +90,7 @@ def curves_table(turbine: Turbine) -> Columns:
         "power_kw": curve.power_kw,
         "thrust_kn": curve.thrust_kn or [],
         "cp": (np.array(curve.power_kw) / disc / winds**3).round(4).tolist(),
-        "ct": (np.array(curve.thrust_kn) / disc / winds**2).round(4).tolist(),
+        "ct": np.round(turbine.thrust_coefficients, 4).tolist(),
         "rotor_rpm": curve.rotor_rpm,
         "pitch_deg": curve.pitch_deg,
     }

@@ -22,7 +22,7 @@ from windhil.planning.climate import from_log
 from windhil.planning.cost import cost_of
 from windhil.planning.rose import from_rose, rayleigh, read_rose
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 ROSE = "direction_deg,time_pct,mean_mps\n0,40,9.5\n90,10,6\n180,20,7\n270,30,8\n"
 
 
@@ -55,7 +55,7 @@ def test_a_bad_rose_is_refused(tmp_path, change, reason):
 
 def test_long_steps_away_from_shadows_cost_what_short_steps_everywhere_do(monkeypatch):
     setup = load_setup(EXAMPLES / "permits.toml")
-    three_weeks = from_rose(rayleigh(7), 60).taking(np.arange(120 * 1440, 141 * 1440))
+    three_weeks = from_rose(rayleigh(7), 60).taking(np.arange(66 * 1440, 87 * 1440))
     thinned = {rule["name"]: rule["lost_mwh"] for rule in cost_of(setup, three_weeks)["rules"]}
     monkeypatch.setattr(cost, "ROSE_STEP_S", 60)
     whole = {rule["name"]: rule["lost_mwh"] for rule in cost_of(setup, three_weeks)["rules"]}

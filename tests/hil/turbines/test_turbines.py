@@ -96,7 +96,7 @@ def test_a_rating_that_is_missing_or_out_of_reach_is_refused(deck, power, rpm, m
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (DATA / "turbines").iterdir()))
 def test_a_shipped_turbine_is_what_its_design_script_makes(name):
-    script = runpy.run_path(Path(__file__).parents[2] / "examples/design_turbine.py")
+    script = runpy.run_path(Path(__file__).parents[3] / "examples/design_turbine.py")
     made, shipped = script["design"](name), setup_with(name).turbine
     assert shipped.is_tuned
     assert made.blade.chord_m == pytest.approx(shipped.blade.chord_m)
