@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from controller.situation import HOLDS
-from firmware_config.bench import Bench
+from firmware_config.bench import LIBRARY_KEYS, Bench
 from firmware_config.errors import InputError, suggest
 from firmware_config.schema import beside, overlay, read_toml, validate
-from firmware_config.setup import LIBRARY_KEYS, Setup, anchor_events, load_setup
+from firmware_config.setup import Setup, anchor_events, load_setup
 from hil.grid.playback import Played, load_played
 from hil.tuning.afresh import tuned_if_stale
 from hil.validation.expectation import OF_THE_CONTROLLER

@@ -8,10 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from firmware_config.bench import LIBRARY_KEYS
 from firmware_config.errors import InputError
 from firmware_config.files.text import open_bytes
 from firmware_config.schema import locate, read_toml
-from firmware_config.setup import LIBRARY_KEYS, Setup, load_setup, site_conflicts
+from firmware_config.setup import Setup, load_setup, site_conflicts, site_file
 from firmware_config.turbine import load_turbine
 from hil.tuning.afresh import tuned_if_stale
 from windhil.amending import changed
@@ -89,7 +90,7 @@ def _with_files(common: Setup, files: list[Path]) -> Setup:
 
 def _tables(file: Path) -> dict[str, Any]:
     try:
-        return read_toml(file / "site.toml" if file.is_dir() else file)
+        return read_toml(site_file(file))
     except InputError as error:
         raise InputError(f"{error}\nIf it is a library's input, {JOIN}.") from None
 
