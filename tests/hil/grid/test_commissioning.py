@@ -15,14 +15,14 @@ SLOW = ("ieee1547-1", "g59-2-hv", "g59-3-hv")
 
 def failures(code):
     lines = Commissioning(code_named(code), Base(230, 100), Conditions()).run()
-    return [line for line in lines if not line.passed]
+    return (line for line in lines if not line.passed)
 
 
 @pytest.mark.parametrize(
     "code", [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in CODES]
 )
 def test_each_shipped_code_passes(code):
-    assert failures(code) == []
+    assert list(failures(code)) == []
 
 
 @pytest.mark.parametrize(
@@ -41,4 +41,4 @@ def test_each_shipped_code_passes(code):
 def test_a_relay_with_a_fault_fails_the_sheet(monkeypatch, spoil, test):
     step = Elements.step
     monkeypatch.setattr(Elements, "step", lambda self, *given: step(self, *spoil(*given)))
-    assert test in {line.test for line in failures("textbook")}
+    assert any(line.test == test for line in failures("textbook"))
