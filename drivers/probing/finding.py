@@ -24,26 +24,20 @@ class Finding:
     causes: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def take(self, device: Device, values: dict[str, float]) -> list[str]:
-        """Returns the names of the values that cannot be right."""
-        odd = []
+    def take(self, device: Device, values: dict[str, float]) -> None:
         for name, value in values.items():
             if name in device.channels:
                 shown = device.calibrated(name, value) / si_factor(name)
                 self.values[name] = None if isnan(shown) else float(f"{shown:.6g}")
                 if isnan(value) and name in device.signals and name != "vane_deg":
                     self.faults.append(f"the device marks {name} as invalid")
-                elif not isnan(value) and not plausible(name, value):
+                elif not isnan(value) and not in_range(name, value):
                     self.faults.append(f"{name} cannot be {shown:.6g}")
-                    odd.append(name)
-        return odd
 
 
-def plausible(name: str, value: float) -> bool:
-    """Bytes in the wrong order make a float that is huge, or absurdly small."""
+def in_range(name: str, value: float) -> bool:
     low, high = RANGES.get(name, (-1e10, 1e10))
-    value /= si_factor(name)
-    return low - 1e-6 <= value <= high + 1e-6 and not 0 < abs(value) < 1e-9
+    return low - 1e-6 <= value / si_factor(name) <= high + 1e-6
 
 
 def other_settings(bus: Bus) -> Iterator[Bus]:

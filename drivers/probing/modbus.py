@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from math import isnan
 from typing import get_args
 
 from drivers.drives import DriveControl
@@ -10,11 +11,13 @@ from drivers.line import open_line
 from drivers.modbus.exchange import Exchanger, NoReplyError, RefusedError, read_request, words_in
 from drivers.modbus.registers import Block, reads
 from drivers.modbus.unit import OTHER_TABLE
-from drivers.probing.finding import Finding, other_settings, plausible, settings_cure
+from drivers.probing.finding import Finding, in_range, other_settings, settings_cure
 from firmware_config.device import Order
+from firmware_config.units import si_factor
 from firmware_config.wiring import Bus, Device
 
 LONGEST_TRY_S = 0.3
+TINY = 1e-9
 
 
 async def probe_unit(bus: Bus, device: Device, finding: Finding) -> None:
@@ -42,13 +45,37 @@ async def probe_unit(bus: Bus, device: Device, finding: Finding) -> None:
         if failure:
             finding.faults.append(f"{failure} for {block.count} from {block.address}")
             finding.causes += await _misplaced(bus, device, block)
-        elif finding.take(device, block.decode(words := words_in(reply, block))):
-            finding.causes += _misordered(block, words) + await _misplaced(bus, device, block)
+        else:
+            await _judge(bus, device, block, words_in(reply, block), finding)
     if device.profile.drive and (status := finding.values.get("status_word")) is not None:
         drive = DriveControl(device)
         drive.status = status
         remarks = finding.faults if drive.trouble else finding.notes
         remarks.append(f"its state is: {drive.row.state}")
+
+
+async def _judge(
+    bus: Bus, device: Device, block: Block, words: list[int], finding: Finding
+) -> None:
+    """A tiny value may be a rounded zero, so it is a fault only if some cause explains it."""
+    finding.take(device, values := block.decode(words))
+    odd = [name for name, value in values.items() if not (isnan(value) or _plausible(name, value))]
+    if not odd:
+        return
+    causes = _misordered(block, words) + await _misplaced(bus, device, block)
+    finding.causes += causes
+    for name in odd:
+        if not in_range(name, values[name]):
+            continue  # a fault already
+        if causes:
+            finding.faults.append(f"{name} cannot be {values[name] / si_factor(name):.6g}")
+        else:
+            finding.notes.append(f"{name} is all but 0; if it should not be, check its type")
+
+
+def _plausible(name: str, value: float) -> bool:
+    """Bytes in the wrong order make a float that is huge, or absurdly small."""
+    return in_range(name, value) and not 0 < abs(value / si_factor(name)) < TINY
 
 
 async def _try(bus: Bus, unit: int, block: Block) -> list[int] | None:
@@ -81,7 +108,7 @@ async def _why_silent(bus: Bus, device: Device, block: Block) -> str:
 
 def _all_plausible(block: Block, words: list[int] | None) -> bool:
     """Zeros alone say nothing."""
-    return any(words or []) and all(plausible(*each) for each in block.decode(words or []).items())
+    return any(words or []) and all(_plausible(*each) for each in block.decode(words or []).items())
 
 
 def _misordered(block: Block, words: list[int]) -> list[str]:
