@@ -27,6 +27,7 @@ from hil.plant.machine import Detail, Sample
 from hil.plant.model import SAMPLE_RATE_HZ
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
+from windhil.garbage import collect_seldom
 from windhil.logger.front import Logger
 
 SITE = Path(__file__).with_suffix(".toml")
@@ -173,6 +174,7 @@ def main(folder: Path) -> int:
     plant = simulation.plant
     logger = simulation.witness = Logger(setup, folder, lambda: (plant.time, simulation.start_utc))
     logger.follow(simulation.controller)
+    collect_seldom()
     run(simulation, judge, logger)
     logger.close()
 
