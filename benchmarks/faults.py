@@ -4,7 +4,7 @@ from random import Random
 
 from firmware_config.events import KINDS
 from firmware_config.setup import Setup
-from firmware_config.signals import OF_LOADS, SIGNALS
+from firmware_config.signals import METERED, SIGNALS
 
 # The others are the wind's, the operator's, or need a file.
 PREFIXES = ("sensor", "link", "pitch", "yaw", "brake", "converter", "contactor", "generator")
@@ -22,7 +22,7 @@ GRIDS = (
 
 def every_fault(setup: Setup) -> dict[str, list[dict]]:
     """By kind; each is an event with no times. Signed sizes go both ways."""
-    signals = [s.name for s in SIGNALS[: OF_LOADS.start] if s.name in setup.wired]
+    signals = [s.name for s in SIGNALS[: METERED.start] if s.name in setup.wired]
     targets = {
         "signal": signals,
         "device": [device.name for device in setup.devices],

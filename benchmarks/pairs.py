@@ -1,0 +1,99 @@
+"""Seeded pairs of faults in a rising wind: which overspeed the rotor, and what then stops it.
+
+    python -m benchmarks.pairs [--pairs 400] [--turbine wh1500] [--seed 1]
+
+Each fault stays, and the second comes 0 to 10 s after the first. Beside the random pairs, it tries
+every pair of faults among those that bear on speed: its two sensors, and two blades.
+"""
+
+import argparse
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import combinations
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.faults import draw, every_fault, in_words
+from firmware_config.setup import load_setup
+from hil.simulation import Simulation
+from hil.wind.source import load_wind
+
+FIRST_S, DURATION_S, RISE_MPS = 3.0, 45.0, 5.0
+OVERSPEED_PU = 1.2
+SPEEDS = ("rotor_rpm", "generator_rpm")
+
+
+class Trial(NamedTuple):
+    turbine: str
+    wind: float
+    seed: int
+    faults: list[dict]
+
+    def __str__(self) -> str:
+        faults = (f"{in_words(each)} at {each['start_s']:g} s" for each in self.faults)
+        return f"{' + '.join(faults)}, in {self.wind:.1f} m/s, seed {self.seed}"
+
+
+def bears_on_speed(fault: dict) -> bool:
+    if fault["kind"].startswith("pitch"):
+        return fault["blade"] < 3 and fault["kind"] != "pitch_offset"
+    return fault.get("signal") in SPEEDS or fault["kind"] in ("converter_trip", "controller_kill")
+
+
+def target(fault: dict) -> object:
+    return fault.get("signal") or fault.get("blade") or fault.get("device") or fault["kind"]
+
+
+def trials(turbine: str, count: int, seed: int) -> list[Trial]:
+    setup, random = load_setup(None, {"turbine": turbine}), Random(seed)
+    faults, rated = every_fault(setup), setup.turbine.gains.rated_wind_mps
+    critical = [each for kind in faults.values() for each in kind if bears_on_speed(each)]
+    pairs = [*combinations(critical, 2)]
+    pairs += [(draw(faults, random), draw(faults, random)) for _ in range(count)]
+    found = []
+    for pair in pairs:
+        if target(pair[0]) != target(pair[1]):
+            starts = (FIRST_S, FIRST_S + random.choice((0, 1, 3, 10)))
+            timed = [
+                fault | {"start_s": start, "name": f"at{place}"}
+                for place, (fault, start) in enumerate(zip(random.sample(pair, 2), starts))
+            ]
+            wind = random.uniform(rated - 3, setup.turbine.rating.cut_out_mps - RISE_MPS)
+            found.append(Trial(turbine, round(wind, 1), random.randrange(1, 5), timed))
+    return found
+
+
+def play(trial: Trial) -> tuple[float, float, bool]:
+    """The highest and the last speed as shares of rated, and whether the chain's switch opened."""
+    rise = {"kind": "wind_ramp", "by_mps": RISE_MPS, "start_s": 15, "end_s": 25}
+    bench = {"wind": trial.wind, "seed": trial.seed, "start": "running", "duration_s": DURATION_S}
+    bench["events"] = [*trial.faults, rise]
+    setup = load_setup(None, {"turbine": trial.turbine, "bench": bench})
+    turbine = setup.turbine
+    speeds = np.abs([sample.rotor_rpm for sample, *_ in Simulation(setup, load_wind(setup)).run()])
+    speeds /= turbine.rating.rotor_rpm
+    return speeds.max(), speeds[-1], speeds.max() > turbine.safety_chain.overspeed_pu
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pairs", type=int, default=400)
+    parser.add_argument("--turbine", default="wh1500")
+    parser.add_argument("--seed", type=int, default=1)
+    asked = parser.parse_args()
+    chosen, held, chained = trials(asked.turbine, asked.pairs, asked.seed), [], 0
+    with ProcessPoolExecutor() as pool:
+        for trial, (top, last, by_chain) in zip(chosen, pool.map(play, chosen), strict=True):
+            if by_chain or top > 1.15:
+                print(f"{'CHAIN' if by_chain else 'held '} top {top:.2f}, last {last:.2f}: {trial}")
+            chained += by_chain
+            held += [] if by_chain else [top]
+    print(f"{len(chosen)} pairs: {chained} reached the chain's overspeed switch")
+    print(f"the others reached at most {max(held):.3f} of rated speed")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
