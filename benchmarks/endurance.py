@@ -149,10 +149,9 @@ def run(simulation: Simulation, judge: Judge, logger: Logger) -> None:
         for fault in logger.faults().values():
             judge.fail("logger", sample.time_s, fault)
         if piece * PIECE_S % DAY_S == 0:
-            print(
-                f"day {piece * PIECE_S // DAY_S}: {psutil.Process().memory_info().rss / 1e6:.0f} MB, "
-                f"{time.process_time():.0f} s of CPU, {judge.causes.total()} stops"
-            )
+            day, megabytes = piece * PIECE_S // DAY_S, psutil.Process().memory_info().rss / 1e6
+            used = f"{megabytes:.0f} MB, {time.process_time():.0f} s of CPU"
+            print(f"day {day}: {used}, {judge.causes.total()} stops")
 
 
 def main(folder: Path) -> int:

@@ -7,7 +7,6 @@ every pair of faults among those that bear on speed: its two sensors, and two bl
 """
 
 import argparse
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import combinations
 from random import Random
@@ -21,7 +20,6 @@ from hil.simulation import Simulation
 from hil.wind.source import load_wind
 
 FIRST_S, DURATION_S, RISE_MPS = 3.0, 45.0, 5.0
-OVERSPEED_PU = 1.2
 SPEEDS = ("rotor_rpm", "generator_rpm")
 
 
@@ -55,10 +53,10 @@ def trials(turbine: str, count: int, seed: int) -> list[Trial]:
     found = []
     for pair in pairs:
         if target(pair[0]) != target(pair[1]):
-            starts = (FIRST_S, FIRST_S + random.choice((0, 1, 3, 10)))
+            later, (first, second) = random.choice((0, 1, 3, 10)), random.sample(pair, 2)
             timed = [
-                fault | {"start_s": start, "name": f"at{place}"}
-                for place, (fault, start) in enumerate(zip(random.sample(pair, 2), starts))
+                first | {"start_s": FIRST_S, "name": "first"},
+                second | {"start_s": FIRST_S + later, "name": "second"},
             ]
             wind = random.uniform(rated - 3, setup.turbine.rating.cut_out_mps - RISE_MPS)
             found.append(Trial(turbine, round(wind, 1), random.randrange(1, 5), timed))
@@ -77,7 +75,7 @@ def play(trial: Trial) -> tuple[float, float, bool]:
     return speeds.max(), speeds[-1], speeds.max() > turbine.safety_chain.overspeed_pu
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=400)
     parser.add_argument("--turbine", default="wh1500")
@@ -92,8 +90,7 @@ def main() -> int:
             held += [] if by_chain else [top]
     print(f"{len(chosen)} pairs: {chained} reached the chain's overspeed switch")
     print(f"the others reached at most {max(held):.3f} of rated speed")
-    return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from controller import latching
+from controller import commands, latching
 from controller.blocks import clamp, lesser
-from controller.events import Command, Event
+from controller.events import Event
 from controller.gate import Gate, Wish
 from controller.grid.dispatch import Dispatch
 from controller.grid.reactive import ReactiveLaw
@@ -56,7 +56,6 @@ from firmware_config.signals import DEMANDS, METERED, Demands, Measurements, Sig
 LONGEST_STEP_S = 0.5  # after a stall of the host, the laws do not make up for all the lost time
 SLOW_STEP_S = 0.1  # weather, yaw, gains and trends need no more
 DERATE = Reaction.DERATE
-RESET_S = 1.0  # how long an operator's reset is held, so that the safety chain can close
 DRIVES: dict[str, Callable[[Setup], Drive]] = {
     "vsvp": VariableSpeed,
     "csvp": ConstantSpeed,
@@ -82,17 +81,17 @@ class Controller:
         self._mirrors = side < 0
         self.memory = CoreMemory()
         self.measured = Signals()  # the last tick's trusted values
-        self._events: list[Event] = []
+        self.events: list[Event] = []  # every part adds to this one list
         self._control = setup.site.control
         self._inputs = InputCheck(setup)
         self.sources = Sources(setup.turbine)
         self.weather = Weather(setup)
-        self.yaw = Yaw(setup, self._events)
+        self.yaw = Yaw(setup, self.events)
         self.yaw_motor = YawMotor(setup)
-        self.cable = Cable(self._events)
-        self.curtailment = Curtailment(setup, self._events)
+        self.cable = Cable(self.events)
+        self.curtailment = Curtailment(setup, self.events)
         self.rules = self.curtailment.book
-        self.relay = Relay(setup.grid_code, setup.base, setup.wired, self._events)
+        self.relay = Relay(setup.grid_code, setup.base, setup.wired, self.events)
         self.reactive = ReactiveLaw(setup)
         self.dispatch = Dispatch(setup)
         self._unserved = (
@@ -100,8 +99,8 @@ class Controller:
         )
         self.monitor = Monitor(setup.turbine)
         self.trends = TrendWatch(setup.turbine)
-        self.alarms = Alarms(setup.site.alarms, self._events)
-        self.manual = Manual(setup, self._events, side)
+        self.alarms = Alarms(setup.site.alarms, self.events)
+        self.manual = Manual(setup, self.events, side)
         self.drive = DRIVES[setup.turbine.control](setup)
         self.situation = Situation(
             setup,
@@ -113,7 +112,7 @@ class Controller:
             self.manual,
             self.drive,
         )
-        self.supervisor = Supervisor(self.situation, self._events)
+        self.supervisor = Supervisor(self.situation, self.events)
         self.gate = Gate(setup.turbine, setup.base.amps)
 
     @property
@@ -148,60 +147,14 @@ class Controller:
         memory.told = self._act(state, signals, dt)
         return mirrored(memory.told) if self._mirrors else memory.told
 
-    def command(self, command: Command) -> None:
-        self._events.append(Event("command", command.value))
-        if command is Command.RESET:
-            self.memory.resetting_for = RESET_S
-            self.rules.reset()
-        elif command in (Command.MANUAL, Command.AUTOMATIC):
-            self.manual.memory.asked = command is Command.MANUAL
-        elif command is Command.CLEAR:
-            if not self.alarms.in_emergency and self.state is not SELF_CHECK:
-                self.alarms.reset()
-                self.rules.reset()
-        elif command is Command.ACKNOWLEDGE:
-            self.alarms.acknowledge()
-        elif command is Command.HALT:
-            self.manual.halt()
-        elif command is Command.SHUT_DOWN:
-            self.situation.memory.shutting_down = True
-        else:
-            self.situation.memory.operator_stop = command is Command.STOP
-
     def obey(self, word: str) -> None:
-        """One of Command's, `cap=KW`, `reactive=KVAR`, `pitch=BLADE:DEG` or `yaw=DEG`.
-
-        `cap` or `reactive` alone lifts it. The host also says `logger=failed` and `logger=sound`.
-        """
-        name, _, value = word.partition("=")
-        if name == "cap":
-            self.cap(float(value) if value else None)
-        elif name == "reactive":
-            self._set_reactive(float(value) if value else None)
-        elif name == "logger":
-            self.memory.logger_failed = value == "failed"
-        elif name == "pitch":
-            self.manual.jog_pitch(int(value[0]), float(value[2:]))
-        elif name == "yaw":
-            self.manual.jog_yaw(float(value))
-        else:
-            self.command(Command(word))
-
-    def cap(self, power_kw: float | None) -> None:
-        """The operator's limit on power. None lifts it."""
-        detail: dict[str, str | float | bool] = {} if power_kw is None else {"power_kw": power_kw}
-        self._events.append(Event("command", "cap" if detail else "uncap", detail))
-        self.dispatch.memory.operator_cap_kw = power_kw
-
-    def _set_reactive(self, kvar: float | None) -> None:
-        detail: dict[str, str | float | bool] = {} if kvar is None else {"reactive_kvar": kvar}
-        self._events.append(Event("command", "reactive", detail))
-        self.reactive.memory.operator_kvar = kvar
+        """`controller.commands` lists the words."""
+        commands.carry_out(self, word)
 
     def take_events(self) -> list[Event]:
         """What has happened since the last call."""
-        events = self._events.copy()
-        self._events.clear()
+        events = self.events.copy()
+        self.events.clear()
         return events
 
     def latches(self) -> Latches:
@@ -229,7 +182,7 @@ class Controller:
         former = other._parts()
         for name, part in self._parts().items():
             part.memory = former.get(name, part).memory
-        self.measured, self._events[:] = other.measured, other.take_events()
+        self.measured, self.events[:] = other.measured, other.take_events()
         return self
 
     def _parts(self) -> dict[str, Any]:

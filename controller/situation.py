@@ -26,6 +26,7 @@ from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import DEG
 
+# Reasons to stop that are no fault. SCADA numbers them in this order, so only add at the end.
 HOLDS = (
     "operator",
     "manual",

@@ -2,12 +2,12 @@
 
 from enum import IntEnum
 from math import nan
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from firmware_config.errors import suggest
-from firmware_config.schema import NotNegative, Table
+from firmware_config.schema import DATA, NotNegative, Table, read_toml
 from firmware_config.signals import SIGNAL_INDEX
 
 
@@ -65,6 +65,7 @@ class Trends(NamedTuple):
     power_backup: float = nan
     pursuit_deg: float = nan  # how far it has turned with the vane much the same
     vane_still_s: float = nan  # how long it has not stirred, in a wind that does
+    unseen_speed_pu: float = nan  # how much faster power and torque say that the rotor turns
     yaw_resting: float = nan  # the motor has used up its duty
     rule_sensors_lost: float = nan  # how many of the quantities that the site's rules watch
 
@@ -101,3 +102,13 @@ class Alarm(Table):
             if name not in SIGNAL_INDEX:
                 raise ValueError(f"missing: no signal '{name}'; {suggest(name, SIGNAL_INDEX)}")
         return self
+
+
+class Shipped(NamedTuple):
+    rows: dict[str, Any]  # not yet checked, for a site file may amend them
+    scada_codes: list[str]
+
+
+def shipped_alarms() -> Shipped:
+    data = read_toml(DATA / "alarms.toml")
+    return Shipped(data["alarms"], data["scada_codes"])

@@ -5,6 +5,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from firmware_config.alarms import shipped_alarms
 from firmware_config.bench import BENCH_FILES
 from firmware_config.bench import LIBRARY_KEYS as LIBRARY_KEYS
 from firmware_config.contradictions import contradictions
@@ -111,7 +112,7 @@ class Setup:
 
 
 def site_defaults() -> dict[str, Any]:
-    return read_toml(DEFAULT_SITE) | read_toml(DATA / "alarms.toml")
+    return read_toml(DEFAULT_SITE) | {"alarms": shipped_alarms().rows}
 
 
 def site_file(path: Path) -> Path:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import cos, hypot, inf, isnan, nan, sin, sqrt
 from typing import NamedTuple
 
-from controller.blocks import greater, interpolate
+from controller.blocks import greater, interpolate, lesser
 from controller.supervisor import GENERATING, RUNNING, State
 from controller.yaw.vane_watch import VaneWatch
 from firmware_config.alarms import Trends
@@ -20,6 +20,7 @@ UP_TO_SPEED = 0.9  # above this share of top speed, pitch tells the wind
 FULL_POWER = 0.9
 NEARLY, TURNING = 0.95, 0.05  # of the least speed; fixed blades take minutes to get near it
 STALLED_POWER = 0.7  # of the least that a stalled rotor gives: more could be from any strong wind
+TELLING_TORQUE = 0.2  # of rated; with less, the sensors' noise would pass for speed
 AMPLE_WIND = 2.5  # times cut-in
 
 
@@ -62,6 +63,7 @@ class TrendWatch:
         )
         self._speed, self._power = turbine.rated_speed, turbine.rated_power
         self._scale = turbine.acceleration_scale
+        self._generator_speed = turbine.rated_generator_speed
         self._rated_torque = turbine.rated_generator_torque
         curve, fine = turbine.gains.power_curve, turbine.gains.fine_pitch_deg
         rows = list(zip(curve.wind_mps, curve.power_kw, curve.pitch_deg, strict=True))
@@ -125,8 +127,22 @@ class TrendWatch:
             power_backup=_one_lost(raw.power, raw.generator_torque),
             pursuit_deg=pursuit,
             vane_still_s=still,
+            unseen_speed_pu=self._unseen_speed(signals, asked),
             yaw_resting=hearsay.yaw_resting,
             rule_sensors_lost=hearsay.rule_sensors_lost,
+        )
+
+    def _unseen_speed(self, signals: Signals, asked: float) -> float:
+        """Power is torque times speed, so it shows up two speed sensors that both read low.
+
+        The lower power and the higher torque are taken, so that no one bad sensor can raise it.
+        """
+        torque = greater(asked, signals.generator_torque)
+        shaft_power = lesser(signals.power, signals.grid_power) / self._efficiency
+        rotor = signals.rotor_speed / self._speed * self._generator_speed
+        surplus = shaft_power - torque * greater(signals.generator_speed, rotor)
+        return (
+            surplus / greater(torque, TELLING_TORQUE * self._rated_torque) / self._generator_speed
         )
 
     def _vibration(self, signals: Signals, running: bool, dt: float) -> tuple[float, float]:

@@ -88,6 +88,7 @@ class Plant:
         self._orders, self._sensors = self.machine.orders, self.machine.sensors
         self._order_bytes, self._order_ages = _raw(self._orders.values), _raw(self._orders.ages)
         self._readings, self._ages = _raw(self._sensors.readings), _raw(self._sensors.ages)
+        self._missing = np.asarray(self._sensors.channels)["missing"]
         self.events: list[BenchEvent] = []  # those in force
         self.real_readings: dict[int, float] = {}  # by signal, from a mixed rig's real devices
         self.ambient = Ambient()
@@ -139,9 +140,8 @@ class Plant:
 
     def readings(self, indices: Iterable[int]) -> list[float]:
         """As a device would send them: a sensor that has gone quiet is marked invalid."""
-        channels, _, _, readings, _ = self._sensors
-        real = self.real_readings
-        return [nan if channels[i].missing else real.get(i, float(readings[i])) for i in indices]
+        missing, readings = self._missing.tolist(), _SIGNALS.unpack(self._readings)
+        return [nan if missing[i] else self.real_readings.get(i, readings[i]) for i in indices]
 
     def blow(self, **wind: float) -> None:
         """From now on these parts of the wind are as given, and the rest as at the table's end."""

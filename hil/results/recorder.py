@@ -10,34 +10,17 @@ import numpy as np
 
 from controller.events import Event
 from firmware_config.errors import InputError
-from hil.discon.library import OWN_FILES, PRINTED
 from hil.plant.machine import Sample
 from hil.results.figures import Figures
+from hil.results.folder import EVENTS, PICTURE, SUMMARY, TABLE, clear_results
+from hil.results.folder import LIBRARY as LIBRARY
+from hil.results.folder import LOG as LOG
+from hil.results.folder import TRIPS as TRIPS
+from hil.results.folder import check_folder as check_folder
 
-FILES = ("timeseries.csv", "events.jsonl", "summary.json", "run.png")
-TRIPS, LOG, LIBRARY = "trips", "log", "controller"
-_OTHERS = (
-    f"{TRIPS}/trip-*Z*.[cd][fa][gt]",
-    f"{LOG}/records.db*",
-    f"{LOG}/**/*Z.mcap",
-    f"{LIBRARY}/{OWN_FILES}.*",
-    f"{LIBRARY}/{PRINTED}",
-)
 PIECE = 500  # samples
 MOST_PLOTTED = 20_000
 _ROW = "%.1f," + "%.6g," * (len(Sample._fields) - 1) + "%s\n"
-
-
-def check_folder(folder: Path | None, *, force: bool) -> None:
-    """Refuse a folder that holds anything, before any work is done."""
-    if folder is None or not folder.exists():
-        return
-    if not folder.is_dir():
-        raise InputError(f"{folder}: --out needs a folder, and this is a file; choose another name")
-    if not force and any(folder.iterdir()):
-        raise InputError(
-            f"{folder} is not empty; choose another --out, or add --force to replace its results"
-        )
 
 
 def is_stop(event: Event) -> bool:
@@ -63,14 +46,10 @@ class Recorder(ExitStack):
     def _open(self, folder: Path, force: bool) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            # A run that dies must not leave an older summary beside its data.
-            for name in FILES if force else ():
-                (folder / name).unlink(missing_ok=True)
-            for pattern in _OTHERS if force else ():
-                for record in folder.glob(pattern):
-                    record.unlink()
-            self._table = self.enter_context((folder / FILES[0]).open("x", encoding="utf-8"))
-            self._log = self.enter_context((folder / FILES[1]).open("w", 1, encoding="utf-8"))
+            if force:
+                clear_results(folder)
+            self._table = self.enter_context((folder / TABLE).open("x", encoding="utf-8"))
+            self._log = self.enter_context((folder / EVENTS).open("w", 1, encoding="utf-8"))
         except FileExistsError:
             raise InputError(
                 f"{folder}: another run is writing here; choose another --out"
@@ -104,11 +83,11 @@ class Recorder(ExitStack):
     def finish(self, summary: dict[str, Any]) -> None:
         if self._folder is None:
             return
-        (self._folder / FILES[2]).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        (self._folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         if self._plotted:
             from hil.results.picture import draw_run  # matplotlib is slow to load
 
-            draw_run(self._folder / FILES[3], self._title, self._plotted, self.stops)
+            draw_run(self._folder / PICTURE, self._title, self._plotted, self.stops)
 
     def _flush(self) -> None:
         samples, states = self._samples, self._states

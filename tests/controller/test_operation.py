@@ -107,11 +107,11 @@ def test_a_start_is_the_same_after_one_second_parked_and_after_a_thousand():
     def pitch_after_release(parked_s):
         sim = simulation(wind=10, ideal=True, start_yaw_error_deg=0, **STEADY)
         plant, controller, pitches = sim.plant, sim.controller, []
-        controller.command(Command.STOP)
+        controller.obey(Command.STOP)
         for tick in range(round((15 + parked_s + 40) * 50)):
             if tick == (15 + parked_s) * 50:
                 assert controller.state == "parked"
-                controller.command(Command.START)
+                controller.obey(Command.START)
             plant.command(demands := controller.step(plant.measurements()))
             plant.step()
             pitches.append(demands.pitch1 / DEG)
@@ -137,9 +137,7 @@ def test_every_sequence_works_for_any_gear_ratio(tmp_path, ratio, blades):
         },
     )
     sim = simulation(turbine, wind=15, duration_s=300, events=grid_loss(90, 100))
-    result = play(
-        sim, lambda at: round(at.time_s, 1) == 220 and sim.controller.command(Command.STOP)
-    )
+    result = play(sim, lambda at: round(at.time_s, 1) == 220 and sim.controller.obey(Command.STOP))
     assert result.states == [
         *START,
         "fast_stop",
@@ -169,7 +167,7 @@ def test_takes_over_at_any_pitch_and_speed_without_a_false_trip(pitch, speed_pu,
 
 def test_a_stop_keeps_its_first_cause():
     sim = simulation(wind=14, start="running", duration_s=30, events=grid_loss(3, 30))
-    result = play(sim, lambda at: round(at.time_s, 1) == 2 and sim.controller.command(Command.STOP))
+    result = play(sim, lambda at: round(at.time_s, 1) == 2 and sim.controller.obey(Command.STOP))
     assert result.states == ["generating", "normal_stop", "fast_stop", "fault"]
     assert result.causes == ["operator"] * 3
 

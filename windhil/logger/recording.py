@@ -16,7 +16,7 @@ from firmware_config.errors import InputError
 from firmware_config.files.text import open_bytes
 from firmware_config.signals import Demands, Measurements
 from firmware_config.terms import Terms
-from hil.results.recorder import LOG
+from hil.results.folder import LOG
 from windhil.logger.black_box import RING
 from windhil.logger.messages import FORMAT_VERSION, TICK, TickDecoder
 

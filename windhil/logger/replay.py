@@ -3,7 +3,7 @@
 import struct
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import isnan, nan
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from drivers.logs.timeline import read_utc
 from firmware_config.errors import InputError
 from firmware_config.setup import Setup
 from firmware_config.signals import DEMANDS, Demands
+from hil.tuning.afresh import tuned_if_stale
 from windhil.logger.messages import COMMANDS, SETUP, SNAPSHOT, setup_from
 from windhil.logger.recording import Message, Recorded, Recording
 
@@ -115,18 +116,10 @@ class Replay:
             )
             self._controller = None
         if content != self._recorded_setup:
-            self._recorded_setup = content
-            self._setup = self._amend(self._with_gains(setup_from(content, recording.path)))
+            self._recorded_setup, recorded = content, setup_from(content, recording.path)
+            self._setup = self._amend(tuned_if_stale(recorded, self.outcome.notes.append))
             if self._controller:
                 self._controller = Controller(self._setup).continuing(self._controller)
-
-    def _with_gains(self, setup: Setup) -> Setup:
-        if setup.turbine.is_tuned:
-            return setup
-        from hil.tuning.tuning import tune  # it loads the plant
-
-        self.outcome.notes.append("its turbine lacks some gains, and is tuned afresh")
-        return replace(setup, turbine=tune(setup.turbine))
 
     def _step(self, controller: Controller, tick: Recorded, recording: Recording) -> None:
         outcome, demands = self.outcome, controller.step(tick.measurements) or _NONE

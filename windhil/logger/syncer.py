@@ -10,9 +10,8 @@ from windhil.logger.worker import CLOSING_S, SLOW_DISK, SLOW_S
 
 class Syncer:
     def __init__(self) -> None:
-        self._waiting: dict[
-            Path, None
-        ] = {}  # each stands once, so a disk that hangs piles up little
+        # Each stands once, so a disk that hangs piles up little.
+        self._waiting: dict[Path, None] = {}
         self._wake, self._closing = Event(), False
         self._busy_since: float | None = None
         self._failure = ""

@@ -4,6 +4,9 @@ import struct
 from math import nan
 from typing import Any
 
+from controller.situation import HOLDS
+from firmware_config.alarms import shipped_alarms
+
 MAP_VERSION = 1
 ALARMS_AT, VALUES_AT, COMMAND_AT, LIMIT_AT, REACTIVE_AT = 16, 100, 1000, 1002, 1004
 READABLE = 300  # registers from 0; spare ones read as 0
@@ -14,22 +17,7 @@ STATES = (
 REACTIONS = ("none", "warn", "derate", "normal_stop", "fast_stop", "emergency_stop")
 COMMANDS = {1: "start", 2: "stop", 3: "reset", 4: "acknowledge"}
 HOLDS_AT = 200  # a hold's code is this plus its place
-HOLDS = (
-    *("operator", "manual", "shut_down", "storm", "cable_twist", "low_wind", "underspeed"),
-    *("run_up_timeout", "power_limit", "grid_wait", "curtailment"),
-)
-ALARMS = (  # the first stands for all of a site's own
-    *("other", "emergency_button", "safety_chain", "controller_stalled", "grid_protection"),
-    *("overspeed", "severe_overspeed", "speed_mismatch", "overpower", "converter_lost"),
-    *("grid_unmeasured", "pitch_lost", "yaw_lost", "wind_lost", "monitoring_lost"),
-    *("pitch_asymmetry", "pitch_following", "contactor_open", "contactor_welded"),
-    *("torque_following", "brake_feedback", "brake_slipping", "fore_aft_vibration"),
-    *("side_vibration", "generator_warm", "generator_hot", "gearbox_warm", "gearbox_hot"),
-    *("yaw_error", "yaw_following", "heading_mismatch", "vane_stuck", "cable_overtwist"),
-    *("wind_implausible", "unseen_storm", "no_run_up", "protection_incomplete", "logger"),
-    *("power_mismatch", "speed_backup", "heading_backup", "power_backup", "missed_connection"),
-    *("imbalance", "blade_loads", "vane_chased", "vane_still", "yaw_duty", "rule_sensor"),
-)
+ALARMS = ("other", *shipped_alarms().scada_codes)  # the first stands for all of a site's own
 VALUES = (
     *("wind_mps", "wind_mean_mps", "wind_dir_deg", "nacelle_deg", "yaw_error_deg"),
     *("cable_twist_deg", "rotor_rpm", "generator_rpm", "pitch_deg", "pitch1_deg", "pitch2_deg"),

@@ -1,0 +1,36 @@
+"""What a run's `--out` folder holds, and whether one may be used."""
+
+from pathlib import Path
+
+from firmware_config.errors import InputError
+from hil.discon.library import OWN_FILES, PRINTED
+
+TABLE, EVENTS, SUMMARY, PICTURE = "timeseries.csv", "events.jsonl", "summary.json", "run.png"
+TRIPS, LOG, LIBRARY = "trips", "log", "controller"
+_OURS = (
+    *(TABLE, EVENTS, SUMMARY, PICTURE),
+    f"{TRIPS}/trip-*Z*.[cd][fa][gt]",
+    f"{LOG}/records.db*",
+    f"{LOG}/**/*Z.mcap",
+    f"{LIBRARY}/{OWN_FILES}.*",
+    f"{LIBRARY}/{PRINTED}",
+)
+
+
+def check_folder(folder: Path | None, *, force: bool) -> None:
+    """Refuse a folder that holds anything, before any work is done."""
+    if folder is None or not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder}: --out needs a folder, and this is a file; choose another name")
+    if not force and any(folder.iterdir()):
+        raise InputError(
+            f"{folder} is not empty; choose another --out, or add --force to replace its results"
+        )
+
+
+def clear_results(folder: Path) -> None:
+    """A run that dies must not leave an older summary beside its data. Users' own files stay."""
+    for pattern in _OURS:
+        for path in folder.glob(pattern):
+            path.unlink()
