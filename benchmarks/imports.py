@@ -1,6 +1,6 @@
 """`log import` of one and of ten years, beside pandas' read_csv and to_sql of one.
 
-python benchmarks/imports.py
+python -m benchmarks.imports
 """
 
 import os

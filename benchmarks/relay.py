@@ -1,6 +1,6 @@
 """`windhil relay` against the length of its record: speed as a multiple of real time, and memory.
 
-python benchmarks/relay.py
+python -m benchmarks.relay
 """
 
 import os

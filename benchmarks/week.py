@@ -1,6 +1,6 @@
 """The power curve that the logger measures in a simulated week, against the turbine's own.
 
-python benchmarks/week.py FOLDER [DAYS]
+python -m benchmarks.week FOLDER [DAYS]
 """
 
 import json
