@@ -18,8 +18,8 @@ from statistics import median
 
 import windhil
 from controller.core import Controller
-from firmware_config.setup import load_setup
 from firmware_config.files.writing import to_toml
+from firmware_config.setup import load_setup
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 from hil.plant.model import Plant
