@@ -1,12 +1,14 @@
 """Commands that run the plant: `sim`, `hil` and `plant`."""
 
 import signal
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from windhil.cli.options import Force, Json, Result, Site, Supervised, progress_bar, say
+from windhil.cli.sheets.run import run_sheet
 
 INTERRUPTED = 130
 
@@ -71,11 +73,8 @@ def hil(
     bench = _bench(wind, wind_channel, wind_start, duration, start, model, ideal, seed)
     bench |= {"controller": controller, "controller_input": controller_input}
     job = prepare(site, turbine, out, force=force, say=say, record=record, **bench)
-    _print_summary(
-        asyncio.run(run_bench(job, own_site=site is not None, broker=mqtt, port=dashboard)),
-        out,
-        json,
-    )
+    summary = asyncio.run(run_bench(job, own_site=site is not None, broker=mqtt, port=dashboard))
+    Result.show(summary, partial(run_sheet, out), json)
 
 
 def sim(
@@ -116,7 +115,7 @@ def sim(
             return not interruptions
 
         summary = run_simulated(job, progress)
-    _print_summary(summary, out, json)
+    Result.show(summary, partial(run_sheet, out), json)
     if not summary["completed"]:
         raise Exit(INTERRUPTED)
 
@@ -169,29 +168,3 @@ def _bench(
         "ideal": ideal or None,
         "seed": seed,
     }
-
-
-def _print_summary(summary: dict[str, Any], out: Path | None, as_json: bool) -> None:
-    if as_json:
-        Result.print_once(summary)
-        return
-    if not summary["extremes"]:
-        print("Ended before the turbine's clock started.")
-        return
-    states = ", ".join(f"{name} {time:g} s" for name, time in summary["time_in_state_s"].items())
-    stops = [f"{stop['cause']} at {stop['time_s']:.1f} s" for stop in summary["stops"]]
-    rows = {
-        "Energy": f"{summary['energy_kwh']:.5g} kWh in {summary['duration_s']:g} s, "
-        f"a mean of {summary['mean_power_kw']:.5g} kW",
-        "Top speed": f"{summary['extremes']['rotor_rpm']['max']:.2f} rpm",
-        "Yaw error": f"{summary['mean_abs_yaw_error_deg']:.1f} deg, mean absolute",
-        "States": states,
-        "Stops": ", ".join(stops[:10]) + (", ..." if stops[10:] else "") or "none",
-    }
-    if "ticks" in summary:
-        rows["Deadlines"] = f"{summary['missed_deadlines']} missed in {summary['ticks']} ticks"
-    else:
-        rows["Pace"] = f"{summary['sim_seconds_per_second']:.0f} times real time"
-    rows["Results"] = str(out) if out else "not kept; give --out DIR for data and a picture"
-    for name, text in rows.items():
-        print(f"{name:<10} {text}")

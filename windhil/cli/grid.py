@@ -1,7 +1,7 @@
 """Commands on grid protection: `relay` and `commission`."""
 
 from dataclasses import asdict
-from math import isfinite
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,15 +41,11 @@ def relay(
     _within("--nominal-a", nominal_a, 1e-3, 1e6)
     settings = _code(code)
     names = channels.split(",") if channels else ()
-    result = Assessment(
-        open_record(Request(file, settings, nominal_v, names)), settings, nominal_a
-    ).run()
+    record = open_record(Request(file, settings, nominal_v, names))
+    result = Assessment(record, settings, nominal_a).run()
     for note in result["notes"]:
         say(f"Note: {file.name}: {note}")
-    if json:
-        Result.print_once(result)
-    else:
-        print(relay_sheet(file, result))
+    Result.show(result, partial(relay_sheet, file), json)
 
 
 def commission(
@@ -98,5 +94,5 @@ def _code(name: str) -> "GridCode":
 
 
 def _within(option: str, value: float | None, low: float, high: float) -> None:
-    if value is not None and not (isfinite(value) and low <= value <= high):
+    if value is not None and not low <= value <= high:  # NaN too
         raise InputError(f"{option} must be from {low:g} to {high:g}, not {value:g}")

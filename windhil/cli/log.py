@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from firmware_config.errors import InputError
 from windhil.cli.options import Force, Json, Result
 
 app = typer.Typer(help="Import, export and analyse logged records.")
@@ -48,15 +49,20 @@ def import_(
     from windhil.cli.sheets.log import import_sheet
 
     answers = Answers(
-        *(date_order, zone, stamps, speed_unit, decimal, date, source),
-        *(tuple(missing or ()), tuple(column or ()), skip_bad_rows),
+        date_order=date_order,
+        zone=zone,
+        stamps=stamps,
+        speed_unit=speed_unit,
+        decimal=decimal,
+        date=date,
+        source=source,
+        missing=tuple(missing or ()),
+        column=tuple(column or ()),
+        skip_bad_rows=skip_bad_rows,
     )
     can_ask = sys.stdin.isatty() and sys.stderr.isatty() and not as_json
     results = import_files(files, db, answers, _ask if can_ask else None)
-    if as_json:
-        Result.print_once({"files": results})
-    else:
-        print(import_sheet(results))
+    Result.show({"files": results}, import_sheet, as_json)
 
 
 def _ask(question: str, default: str | None) -> str:
@@ -90,7 +96,6 @@ def export(
     """Write the records to CSV or Parquet, with times in UTC and speeds in m/s."""
     from drivers.logs.database import opened
     from drivers.logs.sources import chosen_sources
-    from firmware_config.errors import InputError
     from windhil.analysis.export import export as write
     from windhil.analysis.frames import event_frame, period_of, record_frames
 
@@ -134,9 +139,16 @@ def report(
 
     check_folder(out, force=force)
     facts = named_facts(turbine) | ({} if elevation is None else {"elevation_m": elevation})
-    shares = percentages(loss or [], "--loss"), percentages(uncertainty or [], "--uncertainty")
+    choices = Choices(
+        source=source,
+        wind_channel=wind_channel,
+        reference=reference,
+        keep_flagged=keep_flagged,
+        facts=facts,
+        losses=percentages(loss or [], "--loss"),
+        uncertainties=percentages(uncertainty or [], "--uncertainty"),
+    )
     with opened(db) as connection:
-        choices = Choices(source, wind_channel, reference, keep_flagged, facts, *shares)
         figures, flagged = make_report(connection, choices)
     write_report(out, figures, flagged)
     if as_json:

@@ -44,7 +44,9 @@ def progress_bar(*, counting: bool = True) -> "Progress":
     from rich.progress import MofNCompleteColumn, Progress
 
     console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), *[MofNCompleteColumn()] * counting)
+    columns = list(Progress.get_default_columns())
+    if counting:
+        columns.append(MofNCompleteColumn())
     return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
 

@@ -23,8 +23,8 @@ def init(
 
     if folder.is_file():
         raise InputError(f"{folder} is a file; give the folder in which to write site.toml")
-    path, model = folder / "site.toml", DEFAULT_SITE.with_stem("logger" if logger else "default")
-    write_file(path, model.read_text(encoding="utf-8"), replace=force)
+    path, shipped = folder / "site.toml", DEFAULT_SITE.with_stem("logger" if logger else "default")
+    write_file(path, shipped.read_text(encoding="utf-8"), replace=force)
     step = (
         f"windhil plant {path}, and beside it windhil run {path}"
         if logger
@@ -54,9 +54,8 @@ def probe(
     from windhil.cli.sheets.site import probe_sheet
     from windhil.nacelle.inspection import probe_site
 
-    _report(
-        asyncio.run(probe_site(load_setup(site, allow_logger=True), real=real)), probe_sheet, json
-    )
+    setup = load_setup(site, allow_logger=True)
+    _report(asyncio.run(probe_site(setup, real=real)), probe_sheet, json)
 
 
 def run(

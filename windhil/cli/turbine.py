@@ -1,5 +1,7 @@
 """`windhil turbine`: making and questioning turbine files."""
 
+import csv
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -85,17 +87,22 @@ def tune(
     tuned = tuning.tune(loaded)
     findings = survey.survey(tuned, laws)
     rows, met = report.margin_rows(findings), not survey.shortfalls(tuned, findings)
-    stable, lines = all(each.loop.margins.gain_db for each in findings), []
-    if stored := stable and DATA not in file.parents:
+    stored = False
+    if not all(each.loop.margins.gain_db for each in findings):
+        lines = ["Not stored: a loop would be unstable."]
+    elif DATA in file.parents:
+        lines = ["Not stored: a shipped turbine stays as it is."]
+    else:
         store_tuning(file, tuned.gains)
-    why = "a shipped turbine stays as it is" if stable else "a loop would be unstable"
-    lines.append(f"Stored in {file}." if stored else f"Not stored: {why}.")
+        stored, lines = True, [f"Stored in {file}."]
     files = []
     if out and rows:
         table = {key: [row[key] for row in rows] for key in rows[0]}
-        files = _save(out, turbine, "margins", table, report.margins_picture(tuned, findings), True)
-    if rows:
-        lines.append(f"Wrote {' and '.join(files)}." if files else "For plots, add --out DIR.")
+        picture = report.margins_picture(tuned, findings)
+        files = _save(_files(out, turbine, "margins"), picture, table, force=True)
+        lines.append(f"Wrote {' and '.join(files)}.")
+    elif rows:
+        lines.append("For plots, add --out DIR.")
     if json:
         Result.print_once({"stored": stored, "aims_met": met, "files": files, "margins": rows})
     else:
@@ -135,7 +142,8 @@ def campbell(
 
     loaded = _tuned(turbine)
     table = charts.campbell_table(loaded)
-    files = _save(out, turbine, "campbell", table, charts.campbell_picture(loaded, table), force)
+    picture = charts.campbell_picture(loaded, table)
+    files = _save(_files(out, turbine, "campbell"), picture, table, force=force)
     found = charts.crossings(loaded, table)
     if json:
         keys = ("mode", "harmonic", "rotor_rpm")
@@ -154,7 +162,8 @@ def curves(turbine: Named, out: Folder = Path(), force: Force = False, json: Jso
 
     loaded = _tuned(turbine)
     table = charts.curves_table(loaded)
-    files = _save(out, turbine, "curves", table, charts.curves_picture(loaded, table), force)
+    picture = charts.curves_picture(loaded, table)
+    files = _save(_files(out, turbine, "curves"), picture, table, force=force)
     if json:
         Result.print_once({"files": files, **table})
     else:
@@ -181,13 +190,14 @@ def _files(folder: Path, name: str, what: str) -> list[Path]:
 
 
 def _save(
-    folder: Path, name: str, what: str, table: dict[str, list[Any]], figure: "Figure", force: bool
+    files: list[Path], figure: "Figure", table: dict[str, list[Any]], *, force: bool
 ) -> list[str]:
     from firmware_config.files.writing import whole_file
 
-    picture, sheet = _files(folder, name, what)
+    picture, sheet = files
+    rows = io.StringIO()
+    csv.writer(rows, lineterminator="\n").writerows([table, *zip(*table.values(), strict=True)])
     with whole_file(picture, replace=force) as image, whole_file(sheet, replace=force) as text:
         figure.savefig(image, format="png", dpi=100)
-        for row in (table, *zip(*table.values(), strict=True)):
-            text.write(",".join("" if each is None else str(each) for each in row).encode() + b"\n")
+        text.write(rows.getvalue().encode())
     return [str(picture), str(sheet)]

@@ -22,14 +22,14 @@ def relay_sheet(file: Path, result: dict[str, Any]) -> str:
         }[stage["verdict"]]
 
     stages, unjudged = result["stages"], len(result["not_evaluated"])
-    outcome = "no trip" + f", but {unjudged} of {len(stages)} stages were not evaluated" * bool(
-        unjudged
-    )
+    outcome = "no trip"
     if result["tripped"]:
         outcome = (
             f"{result['element']} trips at {result['time_s']} s, and the breaker is open at "
             f"{result['cleared_s']} s"
         )
+    elif unjudged:
+        outcome += f", but {unjudged} of {len(stages)} stages were not evaluated"
     return "\n\n".join(
         [
             f"{file.name}: {result['record']}, {result['duration_s']:g} s; "
@@ -60,13 +60,12 @@ def commissioning_sheet(
         return "{:g} to {:g} s".format(*line.allowed_s) if line.allowed_s else "none"
 
     def verdict(line: Line) -> str:
-        wrong = line.tripped_by and not (line.test == "trip" and line.tripped_by == line.stage)
-        blocked = f" (blocked: {', '.join(line.blocked)})" * bool(line.blocked)
-        return (
-            ("pass" if line.passed else "FAIL")
-            + f": {line.tripped_by} tripped" * bool(wrong)
-            + blocked
-        )
+        text = "pass" if line.passed else "FAIL"
+        if line.tripped_by and not (line.test == "trip" and line.tripped_by == line.stage):
+            text += f": {line.tripped_by} tripped"
+        if line.blocked:
+            text += f" (blocked: {', '.join(line.blocked)})"
+        return text
 
     trips = (
         (

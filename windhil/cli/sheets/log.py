@@ -3,11 +3,12 @@
 from typing import Any
 
 
-def import_sheet(results: list[dict[str, Any]]) -> str:
+def import_sheet(imported: dict[str, Any]) -> str:
     lines = []
-    for result in results:
-        what = "already imported; nothing is changed" if result["already_imported"] else ""
-        lines.append(f"{result['file']}: {what or result['format']}")
+    for result in imported["files"]:
+        is_known = result["already_imported"]
+        what = "already imported; nothing is changed" if is_known else result["format"]
+        lines.append(f"{result['file']}: {what}")
         lines += [f"  {result[key]} {key}" for key in ("flags", "columns") if key in result]
         for each in result.get("sources", ()):
             known = f" ({each['known']} were there already)" if each["known"] else ""

@@ -27,7 +27,7 @@ def check_sheet(result: dict[str, Any]) -> str:
 def probe_sheet(result: dict[str, Any]) -> str:
     parts = []
     for each in result["devices"]:
-        took = f", {each['latency_ms']} ms" * (each["latency_ms"] is not None)
+        took = "" if each["latency_ms"] is None else f", {each['latency_ms']} ms"
         shown = (f"{k}={'missing' if v is None else f'{v:g}'}" for k, v in each["values"].items())
         lines = [
             *filter(None, ["  ".join(shown)]),
