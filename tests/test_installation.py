@@ -197,7 +197,7 @@ GIT = {"vcs": "git", "commit_id": "abc123"}
     [
         ({"url": "{url}", "dir_info": {}}, ["windhil[bench] @ {url}"]),
         ({"url": "{url}", "dir_info": {"editable": True}}, ["-e", "{path}[bench]"]),
-        ({"url": "{url}", "vcs_info": GIT}, ["windhil[bench] @ git+{url}@abc123"]),
+        ({"url": "file:///", "vcs_info": GIT}, ["windhil[bench] @ git+file://localhost/@abc123"]),
         ({"url": "{url}/deleted.whl", "archive_info": {}}, ["windhil[bench]"]),
     ],
 )

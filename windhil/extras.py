@@ -64,5 +64,7 @@ def _target(direct_url: str | None, extra: str) -> list[str]:
     if origin.get("dir_info", {}).get("editable"):
         return ["-e", f"{path}[{extra}]"]
     if vcs := origin.get("vcs_info"):
-        return [f"{name} @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"]
+        # Older pips, Debian 12's among them, take such a URL for a path unless it has a host.
+        address = origin["url"].replace("file:///", "file://localhost/", 1)
+        return [f"{name} @ {vcs['vcs']}+{address}@{vcs['commit_id']}"]
     return [f"{name} @ {origin['url']}"]

@@ -132,6 +132,8 @@ def test_a_trip_record(v1):
         command("relay", record, "--code", "g59-3", "--nominal-v", 400, "--json").stdout
     )
     assert (result["element"], result["duration_s"]) == ("UV2", pytest.approx(3.5))
+    assert result["time_s"] == pytest.approx(2.5, abs=0.05)
+    assert result["ranges"]["grid_l2_v"] == pytest.approx([240, 404], rel=0.01)
 
 
 def test_a_discon_librarys_input(v1):
