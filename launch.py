@@ -25,7 +25,10 @@ def install(target: str, *peers: str) -> None:
         return
     print(f"Installing windhil in {VENV}; this takes a minute.", file=sys.stderr)
     if not (VENV / "bin" / "pip").exists():
-        venv.create(VENV, with_pip=True, symlinks=True)
+        try:
+            venv.create(VENV, with_pip=True, symlinks=True)
+        except OSError as error:
+            sys.exit(f"{VENV} cannot be made: {error.strerror}; use a folder that you can write.")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if subprocess.run([*pip, "-e", target], stdout=sys.stderr, check=False).returncode:
         sys.exit("The installation failed; pip's message is above.")
