@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_config.alarms import shipped_alarms
-from firmware_config.bench import BENCH_FILES
-from firmware_config.bench import LIBRARY_KEYS as LIBRARY_KEYS
+from firmware_config.bench import BENCH_FILES, LIBRARY_KEYS
 from firmware_config.contradictions import contradictions
 from firmware_config.errors import InputError
 from firmware_config.files.text import open_bytes
