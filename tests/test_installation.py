@@ -138,6 +138,7 @@ def test_a_plain_installation_controls_logs_and_takes_commands(plain, tmp_path, 
     (trip,) = formats.glob("run/trips/*.cfg")
     printed = succeed(
         "log summary --db wt01.log/records.db",
+        "replay wt01.log",
         f"log import {formats / 'export.csv'} --db mast.db",
         f"relay {trip} --code g59-3 --nominal-v 400",
     )

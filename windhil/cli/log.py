@@ -132,7 +132,7 @@ def report(
 ) -> None:
     """Check the records, and report on the wind and the turbine, as HTML and JSON."""
     from drivers.logs.database import opened
-    from hil.results.recorder import check_folder
+    from hil.results.folder import check_folder
     from windhil.analysis.machine import named_facts
     from windhil.analysis.page import PAGE, write_report
     from windhil.analysis.report import Choices, make_report, percentages
