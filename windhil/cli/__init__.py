@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so `run` loads no plant."""
 
+import os
 import sys
 
 from firmware_config.errors import InputError, RunError
@@ -23,6 +24,8 @@ def _run(words: list[str]) -> None:
 
 def main() -> None:
     reason = "the command line was wrong, or the command was interrupted; see standard error"
+    # Our matrices are small, and its waiting threads spin, which starves a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_seldom()
     try:
         _run(sys.argv[1:])
