@@ -51,6 +51,8 @@ VARIABLE_SLIP = {
     "max_slip_pu": 0.1,
 }
 DOUBLY_FED = {"kind": "doubly_fed", "synchronous_rpm": 1500, "max_slip_pu": 0.4}
+# control, kW, rpm, gear ratio, radius, hub height, tip speed ratio, masses, the generator's inertia,
+# the drivetrain's and the tower's frequencies, blades
 DESIGNS = {
     "wh10": Design(
         *("stall", 10, 118, 13.03, 3.75, 18, 6.5, (38, 600, 1000), 0.3, 14, 1.3, 2),
