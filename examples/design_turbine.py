@@ -51,7 +51,7 @@ VARIABLE_SLIP = {
     "max_slip_pu": 0.1,
 }
 DOUBLY_FED = {"kind": "doubly_fed", "synchronous_rpm": 1500, "max_slip_pu": 0.4}
-# control, kW, rpm, gear ratio, radius, hub height, tip speed ratio, masses, the generator's inertia,
+# control, kW, rpm, gear ratio, radius, hub height, tip speed ratio, masses, generator inertia,
 # the drivetrain's and the tower's frequencies, blades
 DESIGNS = {
     "wh10": Design(
