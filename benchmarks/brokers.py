@@ -3,9 +3,7 @@
 python benchmarks/brokers.py [SECONDS]
 """
 
-import json
 import socket
-import subprocess
 import sys
 import threading
 import time
@@ -14,15 +12,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
-import tomlkit
-
-from drivers.ports import free_port
-from firmware_config.schema import read_toml
-from firmware_config.setup import DEFAULT_SITE
+from live.bench import Bench, write_site
 
 CONNACK = b"\x20\x03\0\0\0"  # of MQTT 5, with no properties
 TOPIC = b"windhil/wt01/cmd"
-SETTLE_S = 10
+SETTLE_S = 5
 
 
 def packet(payload: bytes) -> bytes:
@@ -48,28 +42,21 @@ def misbehave(server: socket.socket, how: str) -> None:
 
 
 def measure(folder: Path, how: str, seconds: float) -> str:
-    site = read_toml(DEFAULT_SITE)
-    for each in (*site["buses"].values(), site["mqtt"], site["scada"]):
-        each |= {"port": free_port()} if "port" in each else {}
-    (folder / "site.toml").write_text(tomlkit.dumps(site))
-    port = site["mqtt"]["port"]
+    port = write_site(folder)["mqtt"]["port"]
     if how in ("slow", "flooding"):
         server = socket.create_server(("127.0.0.1", port))
         threading.Thread(target=misbehave, args=(server, how), daemon=True).start()
-    command = [sys.executable, "-m", "windhil", "hil", folder, "--duration", str(seconds), "--json"]
-    command += ["--dashboard", "0", *["--mqtt", f"127.0.0.1:{port}"] * (how != "sound")]
+    options = [] if how == "sound" else ["--mqtt", f"127.0.0.1:{port}"]
     memory = []
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as bench:
+    with Bench(folder, seconds, "--dashboard", 0, *options) as bench:
+        bench.wait_for_clock()
         time.sleep(SETTLE_S)
-        with suppress(psutil.Error, StopIteration):
-            while True:
-                parts = psutil.Process(bench.pid).children()
-                run = next(part for part in parts if "run" in part.cmdline())
-                memory.append(
-                    [p.memory_info().rss / 1e6 for p in (run, next(iter(run.children())))]
-                )
-                time.sleep(2)
-        result = json.load(bench.stdout)
+        while bench.is_running:
+            with suppress(psutil.Error, KeyError):
+                parts = bench.parts()
+                memory.append([parts[name].memory_info().rss / 1e6 for name in ("run", "gateway")])
+            time.sleep(2)
+        result = bench.summary()
     own, gateway = zip(*filter(all, memory), strict=True)
     return (
         f"{how}: {result['missed_deadlines']} of {result['ticks']} deadlines missed, 99% within "

@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import psutil
-from live_bench import Bench, Page, peak_megabytes, write_site
+from live.bench import Bench, Page, peak_megabytes, write_site
 
 import windhil
 from drivers.pacing import Pacer
@@ -82,19 +82,23 @@ def trial(folder: Path, rate_hz: int, seconds: float) -> Trial:
     site = write_site(folder, control={"rate_hz": rate_hz}, bench={"start": "running"})
     port, out = free_port(), folder / "out"
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        pool.submit(missed_share, {"ticks": 1, "missed_deadlines": 0}).result()  # it has loaded
+        pool.submit(int).result()  # so that its process has loaded before the bench starts
         with Bench(folder, seconds, "--dashboard", port, "--out", out) as bench:
             bench.wait_for_clock()
             began = time.monotonic()
             empty = pool.submit(empty_loop, rate_hz, site["control"]["priority"], seconds)
             with Page(port, site["id"]).open() as page:
-                while not page.live and bench.is_running:
+                while not page.live and time.monotonic() < began + seconds - LAST_LOOK_S:
                     time.sleep(0.1)
                 parts = bench.parts()
                 first, cpu_before, since = page.live, cpu_seconds(parts), time.monotonic()
                 time.sleep(max(began + seconds - LAST_LOOK_S - since, 1.0))
                 last, cpu, span = page.live, cpu_seconds(parts), time.monotonic() - since
-                run_mb, summary = peak_megabytes(parts["run"]), bench.summary()
+                run_mb = peak_megabytes(parts["run"])
+                bench.end_within(2 * LAST_LOOK_S)  # a plant that is too slow would take far longer
+            summary = bench.summary()
+    if not first:
+        raise SystemExit("the dashboard never showed live data")
     frames = min(last["links"][name]["frames"] - first["links"][name]["frames"] for name in DRIVES)
     events = map(json.loads, (out / "events.jsonl").read_text().splitlines())
     return Trial(
@@ -129,7 +133,7 @@ def long_run(seconds: float) -> None:
 
 
 def short_runs() -> None:
-    from reaction import delays  # it loads the plant, which the empty loop's process need not
+    from live.reaction import delays  # it loads the plant, which the empty loop need not
 
     with TemporaryDirectory() as name:
         found = [1000 * each for each in asyncio.run(delays(Path(name), RATE_HZ, DELAYS_S))]

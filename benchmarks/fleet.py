@@ -95,4 +95,4 @@ def main(turbines: int, seconds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(*(int(each) for each in [*sys.argv[1:], *["200", "900"][len(sys.argv) - 1 :]]))
+    main(int(sys.argv[1]) if sys.argv[1:] else 200, int(sys.argv[2]) if sys.argv[2:] else 900)

@@ -15,34 +15,19 @@ from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import tomlkit
+from live.bench import WINDHIL, write_site
 from mcap.reader import make_reader
 
-from drivers.ports import free_port
-from firmware_config.schema import read_toml
-from firmware_config.setup import DEFAULT_SITE
 from windhil.logger.replay import Replay
 
-WINDHIL = [sys.executable, "-m", "windhil"]
 
-
-def write_site(folder: Path) -> Path:
-    """With a record each second, so that a kill often meets a write."""
-    site = read_toml(DEFAULT_SITE)
-    for each in (*site["buses"].values(), site["mqtt"], site["scada"]):
-        each |= {"port": free_port()} if "port" in each else {}
-    site["log"] |= {"intervals_s": [1, 600], "least_free_mb": 0}
-    (path := folder / "site.toml").write_text(tomlkit.dumps(site))
-    return path
-
-
-def kill_once(site: Path, wait_s: float, after: str = "Controlling") -> tuple[set[int], float]:
+def kill_once(site: Path, wait_s: float) -> tuple[set[int], float]:
     """The one-second records that it reported as stored, and the time of the kill."""
     command, said = [*WINDHIL, "run", site, "--reset"], ""
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as run:
-        while after not in said:
+        while "Controlling" not in said:
             line = run.stdout.readline()
             assert line, said
             said += line
@@ -81,7 +66,9 @@ def last_tick(files: list[Path]) -> float:
 
 
 def main(folder: Path, kills: int) -> None:
-    site, log, dice = write_site(folder), folder / "wt01.log", random.Random(1)
+    # With a record each second, a kill often meets a write.
+    write_site(folder, log={"intervals_s": [1, 600], "least_free_mb": 0})
+    site, log, dice = folder / "site.toml", folder / "wt01.log", random.Random(1)
     stored, seen, missing = set(), set(), []
     with subprocess.Popen(
         [*WINDHIL, "plant", site], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

@@ -13,11 +13,10 @@ from math import inf
 from pathlib import Path
 from random import Random
 
-from live_bench import write_site
-
 from firmware_config.signals import DEMAND_INDEX, SIGNAL_INDEX
 from hil.emulators.rig import Rig
 from hil.plant.model import Plant
+from live.bench import write_site
 from windhil.bench.job import prepare
 from windhil.children import Child, child
 from windhil.garbage import collect_briefly

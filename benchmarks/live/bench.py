@@ -65,9 +65,15 @@ class Bench:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.end_within(0)
+        self._process.wait()
+
+    def end_within(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while self.is_running and time.monotonic() < end:
+            time.sleep(0.1)
         if self.is_running:
             self._process.terminate()
-        self._process.wait()
 
     @property
     def is_running(self) -> bool:
