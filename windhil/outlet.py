@@ -1,10 +1,9 @@
-"""How a real-time process reports on standard output, and learns that it should end."""
+"""How a real-time process reports on standard output."""
 
 import asyncio
 import json
 import os
 import queue
-import signal
 import sys
 import threading
 from collections.abc import Callable, Coroutine
@@ -42,46 +41,6 @@ class Outlet:
         while (line := self._lines.get()) is not None:
             with suppress(OSError):  # the reader has gone; the turbine is still ours to run
                 os.write(sys.stdout.fileno(), line.encode(errors="replace") + b"\n")
-
-
-class Requests:
-    """Ctrl-C or SIGTERM asks for a stop, and a second for one at once.
-
-    With `reloads`, SIGHUP asks for the settings to be read again, unless it means that the
-    process's terminal has gone.
-    """
-
-    def __init__(self, *, reloads: bool = False) -> None:
-        self.stop, self.at_once, self.reload = asyncio.Event(), asyncio.Event(), asyncio.Event()
-        loop = asyncio.get_running_loop()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            loop.add_signal_handler(number, self._asked_to_stop)
-        under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-        if reloads and (under_nohup or not os.isatty(0)):
-            loop.add_signal_handler(signal.SIGHUP, self.reload.set)
-        elif not under_nohup:
-            loop.add_signal_handler(signal.SIGHUP, self.stop.set)
-
-    def listen(self, obey: Callable[[str], None] = lambda _: None) -> asyncio.Event:
-        """To a supervisor's lines on standard input. Its closing that, or dying, is a stop."""
-
-        rest = [b""]
-
-        def read_input() -> None:
-            data = os.read(sys.stdin.fileno(), 4096)
-            *words, rest[0] = (rest[0] + data).split(b"\n")
-            for word in filter(None, words):
-                obey(word.decode().strip())
-            if not data:
-                asyncio.get_running_loop().remove_reader(sys.stdin)
-                self.stop.set()
-                self.at_once.set()
-
-        asyncio.get_running_loop().add_reader(sys.stdin, read_input)
-        return self.stop
-
-    def _asked_to_stop(self) -> None:
-        (self.at_once if self.stop.is_set() else self.stop).set()
 
 
 async def first_of(*work: Coroutine[Any, Any, object]) -> None:

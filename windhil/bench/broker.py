@@ -8,7 +8,8 @@ from typing import Any
 
 from amqtt.broker import Broker
 
-from windhil.outlet import Outlet, Requests
+from windhil.interrupts import Requests
+from windhil.outlet import Outlet
 
 
 class EmbeddedBroker(Broker):  # type: ignore[misc]

@@ -3,7 +3,6 @@
 import asyncio
 import json
 import time
-from contextlib import suppress
 from dataclasses import asdict
 from math import inf
 from textwrap import indent
@@ -18,11 +17,12 @@ from hil.steering import Steering
 from windhil.bench.job import Job
 from windhil.bench.view import status_line
 from windhil.garbage import collect_briefly
+from windhil.interrupts import Requests
 from windhil.nacelle.claim import claim_bus
 from windhil.nacelle.reports import describe, table
-from windhil.outlet import Outlet, Requests, first_of
+from windhil.outlet import Outlet, first_of
 
-STATUS_PERIOD_S = 5
+STATUS_PERIOD_S, WATCH_EVERY_S = 5, 0.5
 
 
 async def run_plant(job: Job, *, supervised: bool) -> None:
@@ -48,24 +48,14 @@ async def run_plant(job: Job, *, supervised: bool) -> None:
             if sample.time_s >= end:
                 return
 
-    async def watch(parts: list[RealPart]) -> None:
-        """Says when a real device is lost or found, and ends at a stop."""
-        known: dict[str, str] = {}
-        while not requests.stop.is_set():
-            faults = {name: text for part in parts for name, text in part.board.link_faults.items()}
-            for name in sorted(faults.keys() ^ known.keys()):
-                detail: dict[str, str | float | bool] = (
-                    {"description": faults[name]} if name in faults else {}
-                )
-                event = Event("link_down" if detail else "link_up", f"real {name}", detail)
-                outlet.report("event", [time.monotonic(), asdict(event)], describe(event))
-            known = faults
-            with suppress(TimeoutError):
-                await asyncio.wait_for(requests.stop.wait(), 0.5)
-
     async def serve(rig: Rig, parts: list[RealPart]) -> None:
         try:
-            await first_of(turn(rig), watch(parts), *(part.follow() for part in parts))
+            await first_of(
+                turn(rig),
+                requests.stop.wait(),
+                _watch_real(parts, outlet),
+                *(part.follow() for part in parts),
+            )
         finally:
             await asyncio.gather(*(part.part() for part in parts))
 
@@ -79,6 +69,21 @@ async def run_plant(job: Job, *, supervised: bool) -> None:
             await first_of(serve(rig, parts), *(part.link.run() for part in parts))
     finally:
         outlet.close()
+
+
+async def _watch_real(parts: list[RealPart], outlet: Outlet) -> None:
+    """Says when a real device is lost or found."""
+    known: dict[str, str] = {}
+    while True:
+        faults = {name: text for part in parts for name, text in part.board.link_faults.items()}
+        for name in sorted(faults.keys() ^ known.keys()):
+            if name in faults:
+                event = Event("link_down", f"real {name}", {"description": faults[name]})
+            else:
+                event = Event("link_up", f"real {name}")
+            outlet.report("event", [time.monotonic(), asdict(event)], describe(event))
+        known = faults
+        await asyncio.sleep(WATCH_EVERY_S)
 
 
 def _greeting(job: Job, hardware: list[Hardware]) -> str:

@@ -16,7 +16,8 @@ from windhil.bench.job import Job
 from windhil.bench.processes import Processes
 from windhil.bench.site import write_bench_site
 from windhil.bench.view import View
-from windhil.outlet import Requests, first_of
+from windhil.interrupts import Requests
+from windhil.outlet import first_of
 
 DASHBOARD_PORT = 8080
 

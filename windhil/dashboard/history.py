@@ -20,6 +20,21 @@ CREATE TABLE IF NOT EXISTS heard (
 )"""
 
 
+def _shown_of_record(record: Stats) -> dict[str, Any]:
+    """A site with no turbine names its values by device, and the first of those stands in."""
+    values = record.values
+    first = {name: next((key for key in values if key.endswith(name)), "") for name in SHOWN}
+    shown = {name: values.get(name, values.get(key)) for name, key in first.items()}
+    return shown | {"interval_s": record.interval_s}
+
+
+def _shown_of_event(event: Event) -> dict[str, Any]:
+    detail = event.model_extra or {}
+    listed = ", ".join(f"{key} {value}" for key, value in detail.items() if key != "from")
+    text = str(detail.get("description") or listed)
+    return {"kind": event.kind[:60], "name": event.name[:100], "text": text[:400]}
+
+
 class History:
     def __init__(self, path: Path | None) -> None:
         self.fault = ""
@@ -36,19 +51,10 @@ class History:
             raise InputError(f"{path}: {error}") from None
 
     def add(self, turbine: str, message: Stats | Event) -> None:
-        content: dict[str, Any]
         if isinstance(message, Stats):
-            topic, values = "stats", message.values
-            first = {
-                name: next((key for key in values if key.endswith(name)), "") for name in SHOWN
-            }
-            content = {name: values.get(name, values.get(key)) for name, key in first.items()}
-            content["interval_s"] = message.interval_s
+            topic, content = "stats", _shown_of_record(message)
         else:
-            topic, more = "events", message.model_extra or {}
-            said = ", ".join(f"{key} {value}" for key, value in more.items() if key != "from")
-            text = str(more.get("description") or said)
-            content = {"kind": message.kind[:60], "name": message.name[:100], "text": text[:400]}
+            topic, content = "events", _shown_of_event(message)
         time = datetime.fromisoformat(message.time_utc).timestamp()
         row = (turbine, topic, message.stream, message.seq, time, json.dumps(content))
         try:

@@ -36,9 +36,9 @@ class Request(Payload):
 class Panel:
     def __init__(self, site: Site, tell: Callable[[dict[str, Any]], None]) -> None:
         self.turbine, self._tell = site.id, tell
-        is_made = not isinstance(site.bench.wind, str)
         self._wind = {"wind_mps": site.bench.wind, "wind_dir_deg": site.bench.wind_dir_deg}
-        self._wind = self._wind if is_made else dict.fromkeys(self._wind, "as recorded")
+        if isinstance(site.bench.wind, str):
+            self._wind = dict.fromkeys(self._wind, "as recorded")
         self._key = site.commands.senders[BENCH_SENDER].key(BENCH_SENDER)
         links = {
             f"Link to {name} cut": {"kind": "link_silence", "device": name} for name in site.devices

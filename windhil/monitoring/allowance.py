@@ -11,6 +11,9 @@ class Allowance:
 
     def take(self) -> bool:
         now = time.monotonic()
-        self._left, self._at = min(self._burst, self._left + (now - self._at) * self._rate), now
-        self._left -= (has_one := self._left >= 1)
-        return has_one
+        self._left = min(self._burst, self._left + (now - self._at) * self._rate)
+        self._at = now
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True

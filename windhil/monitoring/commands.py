@@ -61,14 +61,16 @@ class CommandDesk:
             self._refuse(payload, refused.answer, refused.claimed)
             return
         waiting = sum(sender == command.sender for sender in self._queued.values())
+        most = 2 * MOST_WAITING if command.command == "stop" else MOST_WAITING
         if payload in self._queued or self._guard.has_seen(command):
             self._refuse(payload, refusal(*RETAINED if message.retain else REPEATED), command, key)
-        elif waiting >= MOST_WAITING * (1 + (command.command == "stop")):
+        elif waiting >= most:
             self._guard.enter(command)  # it is saved with those that wait
             self._refuse(payload, refusal("unavailable", "too many are waiting"), command, key)
         else:
             self._queued[payload] = command.sender
-            self._retained.update([payload] * message.retain)
+            if message.retain:
+                self._retained.add(payload)
             self._vetted.put_nowait((payload, command, key))
 
     async def work(self) -> None:
@@ -125,6 +127,6 @@ class CommandDesk:
         if command:
             sender = command.sender if key else f"{command.sender} (unverified)"
             order = Order(command.command, command.value, sender, command.id, 0)
-        more = f"; {self._unlogged} refusals before it were not logged" * bool(self._unlogged)
+        more = f"; {self._unlogged} refusals before it were not logged" if self._unlogged else ""
         self._inner.refused(answer._replace(description=answer.description + more), order)
         self._unlogged = 0

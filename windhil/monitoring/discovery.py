@@ -30,11 +30,8 @@ def _plain(name: str) -> str:
 
 def announcements(site: Site, channels: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
     """Topics and payloads. `channels` is what each device measures."""
-    node, status, live = (
-        f"windhil_{_plain(site.id)}",
-        topic(site.id, "status"),
-        topic(site.id, "live"),
-    )
+    node = f"windhil_{_plain(site.id)}"
+    status, live = topic(site.id, "status"), topic(site.id, "live")
     shared = {
         "device": {
             "identifiers": [node],

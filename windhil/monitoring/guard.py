@@ -30,6 +30,10 @@ class RefusedError(Exception):
         self.answer, self.claimed = refusal(reason, description), claimed
 
 
+def _name(command: Command) -> str:
+    return f"{command.sender} {command.id}"
+
+
 def _expiry(command: Command) -> float:
     return datetime.fromisoformat(command.expires_utc).timestamp()
 
@@ -62,11 +66,11 @@ class Guard:
         raise RefusedError("unauthenticated", "the sender is unknown, or the key is wrong", command)
 
     def has_seen(self, command: Command) -> bool:
-        return self._ledger.has(f"{command.sender} {command.id}")
+        return self._ledger.has(_name(command))
 
     def enter(self, command: Command) -> bool:
         """False if the ledger is full."""
-        return self._ledger.add(f"{command.sender} {command.id}", _expiry(command), time.time())
+        return self._ledger.add(_name(command), _expiry(command), time.time())
 
     async def admit(self, command: Command, is_retained: Callable[[], Awaitable[bool]]) -> Order:
         """It is entered in the ledger first, so one that is refused now cannot act later."""

@@ -55,8 +55,10 @@ class Inner:
                 self.live_news.set()
             elif kind == "event":
                 self._outbox.keep("events", data)
-            elif (waiting := self._waiting.pop(data[0], None)) and not waiting.done():
-                waiting.set_result(Answer(*data[1]))
+            elif kind == "answer":
+                number, answer = data
+                if (waiting := self._waiting.pop(number, None)) and not waiting.done():
+                    waiting.set_result(Answer(*answer))
         self.ended.set()
         self.status_news.set()
 

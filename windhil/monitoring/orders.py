@@ -43,19 +43,25 @@ def carry_out(
         return Answer("done", None, "it is lifted" if order.value is None else "it is in force")
     if order.command == "check":
         return KEY_IS_RIGHT
-    iced = controller.rules.is_iced
+    was_iced = controller.rules.is_iced
     obey(Command.CLEAR if order.command == "reset" else order.command)
-    left = ", ".join(controller.alarms.memory.standing)
-    said = {
-        "start": "it will start when wind and grid allow"
-        + f", and {left} is gone" * bool(controller.alarms.first_cause)
-        + ", and no rule stops it" * bool(controller.rules.memory.curb.halt),
-        "stop": "it is stopping, and stays stopped until a start",
-        "reset": "the stop for ice is lifted; " * iced
-        + (f"these still stand: {left}" if left else "no alarm stands"),
-        "acknowledge": f"acknowledged: {left}" if left else "no alarm stands",
-    }
-    return Answer("done", None, said[order.command])
+    return Answer("done", None, _what_follows(order.command, controller, was_iced=was_iced))
+
+
+def _what_follows(command: str, controller: Controller, *, was_iced: bool) -> str:
+    standing = ", ".join(controller.alarms.memory.standing)
+    if command == "stop":
+        return "it is stopping, and stays stopped until a start"
+    if command == "start":
+        conditions = ["it will start when wind and grid allow"]
+        if controller.alarms.first_cause:
+            conditions.append(f"{standing} is gone")
+        if controller.rules.memory.curb.halt:
+            conditions.append("no rule stops it")
+        return ", and ".join(conditions)
+    heading = "these still stand" if command == "reset" else "acknowledged"
+    alarms = f"{heading}: {standing}" if standing else "no alarm stands"
+    return f"the stop for ice is lifted; {alarms}" if command == "reset" and was_iced else alarms
 
 
 def _bad_order(order: Order, setup: Setup) -> Answer | None:

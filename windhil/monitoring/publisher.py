@@ -98,13 +98,11 @@ class Publisher:
                 await client.publish(name, payload, 1, retain=True)
         while True:
             inner.status_news.clear()
-            status, has_ended = inner.status if inner.is_online else {}, inner.ended.is_set()
+            status = inner.status if inner.is_online else {}
+            has_ended = inner.ended.is_set()
             if status != told or time.monotonic() > due:
-                told, due, self._statuses = (
-                    status,
-                    time.monotonic() + STATUS_AGAIN_S,
-                    self._statuses + 1,
-                )
+                told, due = status, time.monotonic() + STATUS_AGAIN_S
+                self._statuses += 1
                 head = {"online": True, "time_utc": utc_now(), "seq": self._statuses}
                 text = json.dumps(head | {"version": __version__} | status) if status else OFFLINE
                 await client.publish(topic(self._site.id, "status"), text, 1, retain=True)

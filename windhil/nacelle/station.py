@@ -10,12 +10,13 @@ from drivers.links import OnBlock, board_for, build_links
 from drivers.pacing import Pacer
 from firmware_config.setup import Setup
 from windhil.garbage import collect_briefly
+from windhil.interrupts import Requests
 from windhil.logger.front import Logger, wall_clock
 from windhil.monitoring.orders import KEY_IS_RIGHT, Answer, Order, refusal
 from windhil.monitoring.uplink import Uplink
 from windhil.nacelle.reports import describe, utc_now
 from windhil.nacelle.service import Notifier
-from windhil.outlet import Outlet, Requests, first_of
+from windhil.outlet import Outlet, first_of
 
 SHOWN_EVERY_S, WATCH_EVERY_S = 5.0, 0.25
 
@@ -89,9 +90,12 @@ class Station:
             self.watch_faults()
             self.uplink.status(self.status())
             self.uplink.values(self.live_values() | {"ticks": self.pacer.ticks})
-        if now < self._report_due:
-            return
-        self._report_due, timing = now + self.setup.site.mqtt.live_period_s, self.pacer.figures()
+        if now >= self._report_due:
+            self._report_due = now + self.setup.site.mqtt.live_period_s
+            self._report_live(now)
+
+    def _report_live(self, now: float) -> None:
+        timing = self.pacer.figures()
         health = {
             name: each.figures() for link in self._links for name, each in link.health.items()
         }

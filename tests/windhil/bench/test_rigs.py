@@ -32,7 +32,7 @@ from tests.support import (
     wired_site,
 )
 
-PLC = Path(__file__).parents[2] / "examples/plc"
+PLC = Path(__file__).parents[3] / "examples/plc"
 LAX = {"stale_after_s": 20}
 
 
