@@ -33,6 +33,7 @@ KILL_EVERY_S, CUT_EVERY_S, RESET_EVERY_S = 60.0, 120.0, 120.0  # on average, or 
 LONGEST_OUTAGE_S = 15.0
 CALM_S = 30.0  # at the end, for the backlog to be sent
 LOOK_S = 5.0
+LEAST_PACE = 0.99
 
 
 class Kill(NamedTuple):
@@ -120,8 +121,12 @@ def main(folder: Path, seconds: float, seed: int) -> bool:
     )
     print(f"seconds in each state: {summary['time_in_state_s']}")
     print(f"{summary['missed_deadlines']} deadlines missed in {summary['ticks']} ticks")
+    pace = summary["sim_seconds_per_second"]
+    returns = sum(each[1:] == ("state", "generating") for each in witness.events.values()) - 1
     checks = [
         Check(summary["completed"], "hil ran to its end"),
+        Check(pace >= LEAST_PACE, f"the plant ran at {pace} of real time"),
+        Check(returns > 0, f"the turbine went back to generating {returns} times"),
         Check(page.live_at > calm_at, "the dashboard was live again after the last kill"),
         *resources.checks(),
         *witness.budget_checks(budgets),

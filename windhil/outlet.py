@@ -20,7 +20,7 @@ class Outlet:
     The thread first calls `prepare`.
     """
 
-    def __init__(self, *, supervised: bool, prepare: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, *, supervised: bool, prepare: Callable[[], object] = lambda: None) -> None:
         self._supervised, self._prepare = supervised, prepare
         self._lines: queue.Queue[str | None] = queue.Queue(BACKLOG)
         self._thread = threading.Thread(target=self._write, daemon=True)

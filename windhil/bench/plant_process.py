@@ -20,15 +20,20 @@ from windhil.garbage import collect_briefly
 from windhil.interrupts import Requests
 from windhil.nacelle.claim import claim_bus
 from windhil.nacelle.reports import describe, table
+from windhil.nacelle.service import raise_priority
 from windhil.outlet import Outlet, first_of
 
 STATUS_PERIOD_S, WATCH_EVERY_S = 5, 0.5
+BELOW_CONTROLLER = 2  # in priority, which is below its threads too
 
 
 async def run_plant(job: Job, *, supervised: bool) -> None:
     setup, bench = job.setup, job.setup.site.bench
     plant = Plant(setup, job.wind, job.played)
-    hardware, requests, outlet = real_hardware(setup), Requests(), Outlet(supervised=supervised)
+    hardware, requests = real_hardware(setup), Requests()
+    # A plant that other programs hold up looks like a dead drive. The controller still comes first.
+    priority = max(setup.site.control.priority - BELOW_CONTROLLER, 0)
+    outlet = Outlet(supervised=supervised, prepare=lambda: raise_priority(priority))
     steering = Steering(plant)
     if supervised:
         requests.listen(lambda word: steering.obey(json.loads(word)))
@@ -66,6 +71,7 @@ async def run_plant(job: Job, *, supervised: bool) -> None:
             parts = [RealPart(setup, each, plant, rig.controller_heard) for each in hardware]
             outlet.report("ready", text=_greeting(job, hardware))
             collect_briefly()
+            raise_priority(priority)
             await first_of(serve(rig, parts), *(part.link.run() for part in parts))
     finally:
         outlet.close()
