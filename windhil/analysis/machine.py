@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from controller.blocks import interpolate
+from controller.watch.wake import rotor_wake
 from drivers.logs.model import Facts
 from firmware_config.errors import InputError
 from firmware_config.schema import locate
 from firmware_config.setup import Setup
 from firmware_config.turbine import Turbine, load_turbine
+from firmware_config.units import DEG
 
 
 def facts_of(turbine: Turbine) -> Facts:
@@ -27,12 +29,11 @@ def facts_of(turbine: Turbine) -> Facts:
 
 def wake_facts(setup: Setup) -> Facts:
     """What the controller takes the rotor to do to its sensors, at each wind of the curve."""
-    curve, yaw = setup.turbine.gains.power_curve, setup.site.yaw
+    curve = setup.turbine.gains.power_curve
     if not (setup.site.wind.behind_rotor and (readings := curve.anemometer_mps)):
         return {}
-    turns = curve.vane_offset_deg or [0.0] * len(readings)
-    if yaw.offset_wind_mps and yaw.offset_deg:
-        turns = [interpolate(each, yaw.offset_wind_mps, yaw.offset_deg) for each in readings]
+    turn = rotor_wake(setup).turn
+    turns = [interpolate(reading, *turn) / DEG for reading in readings]
     return {"wake": {"wind_mps": curve.wind_mps, "anemometer_mps": readings, "swirl_deg": turns}}
 
 

@@ -11,7 +11,7 @@ from firmware_config.schema import FORMAT_VERSION
 from firmware_config.setup import Setup, load_setup
 from hil.cache import warn_of_compiling
 from hil.grid.playback import Played, load_played
-from hil.results.recorder import LIBRARY, LOG, check_folder
+from hil.results.folder import LIBRARY, LOG, check_folder
 from hil.tuning.afresh import tuned_if_stale
 from hil.wind.series import WindSeries
 from hil.wind.source import load_wind

@@ -10,7 +10,7 @@ from firmware_config.errors import InputError
 from firmware_config.schema import DATA, locate
 from hil.cache import is_compiled
 from hil.plant.model import Plant
-from hil.results.recorder import check_folder
+from hil.results.folder import check_folder
 from hil.validation.case import Case, Context, NotApplicableError, load_cases
 from hil.validation.outcome import Outcome, wind_of
 from hil.validation.sweep import MOST_CASES
@@ -20,7 +20,6 @@ from windhil.validation.running import run_case
 from windhil.validation.store import UNFINISHED, Store
 from windhil.validation.tables import Row
 from windhil.workers import Lost, run_each
-from windhil.workers import local_cores as local_cores
 
 SUITE = DATA / "scenarios"
 PATIENCE_S = 300  # beyond twice its own duration, a case that takes this long has hung
