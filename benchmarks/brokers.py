@@ -1,6 +1,6 @@
 """Deadlines and memory of `run` beside a sound, a dead, a slow and a flooding broker, in turn.
 
-python benchmarks/brokers.py [SECONDS]
+python -m benchmarks.brokers [SECONDS]
 """
 
 import socket
@@ -12,7 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
-from live.bench import Bench, write_site
+
+from benchmarks.live.bench import Bench, write_site
 
 CONNACK = b"\x20\x03\0\0\0"  # of MQTT 5, with no properties
 TOPIC = b"windhil/wt01/cmd"

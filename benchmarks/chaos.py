@@ -1,6 +1,6 @@
 """`windhil hil` while its broker and dashboard are killed, its links cut, and its disk budget met.
 
-python benchmarks/chaos.py [SECONDS] [SEED]
+python -m benchmarks.chaos [SECONDS] [SEED]
 
 The broker is mosquitto, saving each change, since the embedded one stores nothing and so can keep
 no subscriber's place. The logger is threads of `run`, and is measured with it. The exit status is
@@ -17,12 +17,11 @@ from random import Random
 from tempfile import mkdtemp
 from typing import Any, NamedTuple
 
-from live.bench import Bench, Page, write_site
-from live.broker import Broker
-from live.check import Check
-from live.resources import Resources
-from live.witness import Witness, event_checks, record_checks
-
+from benchmarks.live.bench import Bench, Page, write_site
+from benchmarks.live.broker import Broker
+from benchmarks.live.check import Check
+from benchmarks.live.resources import Resources
+from benchmarks.live.witness import Witness, event_checks, record_checks
 from drivers.ports import free_port
 
 RATE_HZ, INTERVALS_S = 100, [2, 60]

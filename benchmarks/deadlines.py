@@ -1,7 +1,7 @@
 """`windhil hil` at 100 Hz with logger, relay, telemetry and dashboard on, beside an empty loop.
 
-python benchmarks/deadlines.py [SECONDS]   deadlines, memory, and energy beside `sim`; 10 minutes
-python benchmarks/deadlines.py --short     the delay from sensor to demand, and the highest rate
+python -m benchmarks.deadlines [SECONDS]   deadlines, memory and energy, in 10 minutes
+python -m benchmarks.deadlines --short     the delay from sensor to demand, and the highest rate
 
 A rate holds if under 0.1% of its deadlines are missed, each drive is written and read in 99% of
 ticks, the plant keeps up with the clock, and no alarm is raised.
@@ -19,9 +19,9 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import psutil
-from live.bench import Bench, Page, peak_megabytes, write_site
 
 import windhil
+from benchmarks.live.bench import Bench, Page, peak_megabytes, write_site
 from drivers.pacing import Pacer
 from drivers.ports import free_port
 from windhil.nacelle.service import raise_priority
@@ -132,11 +132,16 @@ def long_run(seconds: float) -> None:
     print(f"energy: hil {real} kWh, sim {simulated} kWh; hil over sim {real / simulated:.5f}")
 
 
-def short_runs() -> None:
-    from live.reaction import delays  # it loads the plant, which the empty loop need not
+def delays_ms(folder: Path) -> list[float]:
+    """In a process of its own, which becomes the plant."""
+    from benchmarks.live.reaction import delays
 
-    with TemporaryDirectory() as name:
-        found = [1000 * each for each in asyncio.run(delays(Path(name), RATE_HZ, DELAYS_S))]
+    return [1000 * each for each in asyncio.run(delays(folder, RATE_HZ, DELAYS_S))]
+
+
+def short_runs() -> None:
+    with TemporaryDirectory() as name, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        found = pool.submit(delays_ms, Path(name)).result()
     print(
         f"sensor to demand at {RATE_HZ} Hz, {len(found)} times: median {median(found):.1f} ms, "
         f"best {min(found):.1f} ms, worst {max(found):.1f} ms"

@@ -1,6 +1,6 @@
 """One dashboard following a fleet at 1 Hz: how far its page is behind, and its memory.
 
-python benchmarks/fleet.py [TURBINES] [SECONDS]
+python -m benchmarks.fleet [TURBINES] [SECONDS]
 """
 
 import json

@@ -1,6 +1,6 @@
 """Kills `windhil run` at random moments, and checks after each what its logger has kept.
 
-python benchmarks/kills.py [KILLS]
+python -m benchmarks.kills [KILLS]
 """
 
 import random
@@ -15,9 +15,9 @@ from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from live.bench import WINDHIL, write_site
 from mcap.reader import make_reader
 
+from benchmarks.live.bench import WINDHIL, write_site
 from windhil.logger.replay import Replay
 
 

@@ -13,13 +13,15 @@ from math import inf
 from pathlib import Path
 from random import Random
 
+from benchmarks.live.bench import write_site
 from firmware_config.signals import DEMAND_INDEX, SIGNAL_INDEX
 from hil.emulators.rig import Rig
 from hil.plant.model import Plant
-from live.bench import write_site
 from windhil.bench.job import prepare
+from windhil.bench.plant_process import BELOW_CONTROLLER
 from windhil.children import Child, child
 from windhil.garbage import collect_briefly
+from windhil.nacelle.service import raise_priority
 from windhil.outlet import first_of
 
 BUTTON, RELEASE_BRAKE = SIGNAL_INDEX["emergency_button"], DEMAND_INDEX["release_brake"]
@@ -63,6 +65,7 @@ async def delays(folder: Path, rate_hz: int, seconds: float) -> list[float]:
     job, found, dice = prepare(folder), [], Random(1)
     plant = TimedPlant(job.setup, job.wind, job.played)
     collect_briefly()
+    raise_priority(site["control"]["priority"] - BELOW_CONTROLLER)
 
     async def turn(rig: Rig) -> None:
         async for _ in rig.samples(time.monotonic()):

@@ -12,8 +12,8 @@ from statistics import median
 
 import psutil
 
-from live.bench import peak_megabytes
-from live.check import Check
+from benchmarks.live.bench import peak_megabytes
+from benchmarks.live.check import Check
 
 MOST_RUN_MB = 150
 WATCHED = ("run", "gateway", "plant", "hil")

@@ -12,7 +12,7 @@ from typing import Any
 
 from mcap.reader import make_reader
 
-from live.check import Check
+from benchmarks.live.check import Check
 
 
 class Witness:

@@ -10,7 +10,8 @@ from drivers.ports import free_port
 from firmware_config.hardware import real_hardware
 from hil.plant.machine import Detail, Sample
 from hil.plant.model import Plant
-from hil.results.recorder import TRIPS, Recorder
+from hil.results.folder import TRIPS
+from hil.results.recorder import Recorder
 from hil.simulation import duration_of
 from windhil.bench.job import Job
 from windhil.bench.processes import Processes

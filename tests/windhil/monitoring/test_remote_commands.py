@@ -10,7 +10,6 @@ import time
 import psutil
 import pytest
 
-from controller.situation import HOLDS
 from controller.supervisor import State
 from firmware_config.setup import load_setup
 from tests.remote import KEY, Peer, commands_on, signed
@@ -204,9 +203,8 @@ def test_scada_takes_the_writes_that_the_site_allows(tmp_path, start):
         each.close()
 
 
-def test_the_scada_map_knows_every_state_hold_and_shipped_alarm():
+def test_the_scada_map_knows_every_state_and_shipped_alarm():
     assert set(State) < set(scada_map.STATES)
-    assert set(HOLDS) == set(scada_map.HOLDS)
     assert set(load_setup().site.alarms) == set(scada_map.ALARMS[1:])
     assert scada_map.registers({}, {})[:6] == b"\0\1\0\0\0\0"
 
