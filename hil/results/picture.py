@@ -12,6 +12,7 @@ from controller.supervisor import State
 from hil.discon.controller import EXTERNAL
 from hil.plant.jit import Array
 from hil.plant.machine import Sample
+from hil.results.thinned import Thinned
 from hil.schedule import OFFLINE
 
 PANELS = (
@@ -32,10 +33,8 @@ PANELS = (
 MOST_LABELS = 12
 
 
-def draw_run(
-    path: Path, title: str, rows: Sequence[tuple[Sample, str]], stops: Sequence[dict[str, Any]]
-) -> None:
-    data = dict(zip(Sample._fields, np.array([sample for sample, _ in rows]).T, strict=True))
+def draw_run(path: Path, title: str, run: Thinned, stops: Sequence[dict[str, Any]]) -> None:
+    data = dict(zip(Sample._fields, run.rows.T, strict=True))
     # Unwrapped, a wind that crosses north is one line and not a comb.
     data["nacelle_deg"] = np.unwrap(data["nacelle_deg"], period=360)
     data["wind_dir_deg"] = data["nacelle_deg"] + data["yaw_error_deg"]
@@ -53,7 +52,7 @@ def draw_run(
     low, high = panels[1].get_ylim()
     panels[1].set_ylim(low - 2, high + 2)
     panels[1].yaxis.set_major_formatter(lambda value, _: f"{value % 360:g}")
-    _draw_states(last, data["time_s"], [state for _, state in rows], stops)
+    _draw_states(last, data["time_s"], run.states, stops)
     figure.savefig(path, dpi=100)
 
 

@@ -13,13 +13,10 @@ from firmware_config.errors import InputError
 from hil.plant.machine import Sample
 from hil.results.figures import Figures
 from hil.results.folder import EVENTS, PICTURE, SUMMARY, TABLE, clear_results
-from hil.results.folder import LIBRARY as LIBRARY
-from hil.results.folder import LOG as LOG
 from hil.results.folder import TRIPS as TRIPS
-from hil.results.folder import check_folder as check_folder
+from hil.results.thinned import Thinned
 
 PIECE = 500  # samples
-MOST_PLOTTED = 20_000
 _ROW = "%.1f," + "%.6g," * (len(Sample._fields) - 1) + "%s\n"
 
 
@@ -36,8 +33,7 @@ class Recorder(ExitStack):
         self._figures = Figures()
         self._samples: list[Sample] = []
         self._states: list[str] = []
-        self._plotted: list[tuple[Sample, str]] = []
-        self._stride, self._count = 1, 0
+        self._plotted = Thinned()
         self._table: TextIO | None = None
         self._log: TextIO | None = None
         if folder is not None:
@@ -61,11 +57,6 @@ class Recorder(ExitStack):
     def sample(self, sample: Sample, state: str) -> None:
         self._samples.append(sample)
         self._states.append(state)
-        if self._folder and self._count % self._stride == 0:
-            self._plotted.append((sample, state))
-            if len(self._plotted) > MOST_PLOTTED:
-                self._plotted, self._stride = self._plotted[::2], 2 * self._stride
-        self._count += 1
         if len(self._samples) >= PIECE:
             self._flush()
 
@@ -84,7 +75,7 @@ class Recorder(ExitStack):
         if self._folder is None:
             return
         (self._folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-        if self._plotted:
+        if self._plotted.states:
             from hil.results.picture import draw_run  # matplotlib is slow to load
 
             draw_run(self._folder / PICTURE, self._title, self._plotted, self.stops)
@@ -94,9 +85,10 @@ class Recorder(ExitStack):
         self._samples, self._states = [], []
         if not samples:
             return
-        values = np.fromiter(chain.from_iterable(samples), float)
-        self._figures.add(values.reshape(len(samples), -1), states)
+        values = np.fromiter(chain.from_iterable(samples), float).reshape(len(samples), -1)
+        self._figures.add(values, states)
         if self._table:
+            self._plotted.add(values, states)
             rows = zip(samples, states, strict=True)
             self._table.write("".join([_ROW % (*sample, state) for sample, state in rows]))
             self._table.flush()

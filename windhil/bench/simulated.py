@@ -9,7 +9,8 @@ from drivers.grid.trip_records import TripRecords
 from firmware_config.errors import RunError
 from firmware_config.units import KILO
 from hil.discon.simulation import simulation_of
-from hil.results.recorder import TRIPS, Recorder
+from hil.results.folder import TRIPS
+from hil.results.recorder import Recorder
 from hil.simulation import Simulation
 from windhil.bench.job import Job
 from windhil.logger.front import Logger

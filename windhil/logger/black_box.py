@@ -23,7 +23,7 @@ class BlackBox:
         self._log, self._ring = setup.site.log, folder / RING
         self._trips = Trips(folder / TRIPS, self._ring)
         self._grid_records = Path(setup.site.grid.records) if live else None
-        self._syncer = Syncer() if live else None
+        self._syncer = Syncer(setup.site.control.priority) if live else None
         self._tape: Tape | None = None
         self._before: Batch | None = None
         self._faults: dict[str, str] = {}

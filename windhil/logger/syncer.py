@@ -6,16 +6,17 @@ from pathlib import Path
 from threading import Event, Thread
 
 from windhil.logger.worker import CLOSING_S, SLOW_DISK, SLOW_S
+from windhil.nacelle.threads import run_below_tick
 
 
 class Syncer:
-    def __init__(self) -> None:
+    def __init__(self, priority: int) -> None:
         # Each stands once, so a disk that hangs piles up little.
         self._waiting: dict[Path, None] = {}
         self._wake, self._closing = Event(), False
         self._busy_since: float | None = None
         self._failure = ""
-        self._thread = Thread(target=self._work, daemon=True)
+        self._thread = Thread(target=self._work, args=[priority], daemon=True)
         self._thread.start()
 
     @property
@@ -33,7 +34,8 @@ class Syncer:
         self._wake.set()
         self._thread.join(CLOSING_S / 2)
 
-    def _work(self) -> None:
+    def _work(self, priority: int) -> None:
+        run_below_tick(priority)
         while self._waiting or (not self._closing and self._wake.wait()):
             self._wake.clear()
             for path in self._waiting.copy():

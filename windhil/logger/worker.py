@@ -8,7 +8,7 @@ from typing import Protocol
 
 from controller.events import Event
 from windhil.logger.batch import Batch
-from windhil.nacelle.service import raise_priority
+from windhil.nacelle.threads import run_below_tick
 
 MOST_WAITING = 300  # batches: a minute
 SLOW_S = 5.0
@@ -52,8 +52,7 @@ class Worker:
         self._thread.join(CLOSING_S)
 
     def _work(self, priority: int) -> None:
-        # Were it held up by another program while it has Python's lock, so would the tick be.
-        raise_priority(max(priority - 1, 0))
+        run_below_tick(priority)
         while (batch := self._queue.get()) is not None:
             self._busy_since = time.monotonic()
             try:
