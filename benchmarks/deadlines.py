@@ -12,6 +12,7 @@ import asyncio
 import json
 import time
 from concurrent.futures import ProcessPoolExecutor
+from math import nan
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -78,6 +79,14 @@ def cpu_seconds(parts: dict[str, psutil.Process]) -> dict[str, float]:
     return {name: sum(process.cpu_times()[:2]) for name, process in parts.items()}
 
 
+def served_share(first: dict[str, Any], last: dict[str, Any]) -> float:
+    """Between two live messages. It is not known, and so does not hold, if two never came."""
+    if not first or last["ticks"] == first["ticks"]:
+        return nan
+    frames = min(last["links"][name]["frames"] - first["links"][name]["frames"] for name in DRIVES)
+    return frames / FRAMES_A_TICK / (last["ticks"] - first["ticks"])
+
+
 def trial(folder: Path, rate_hz: int, seconds: float) -> Trial:
     site = write_site(folder, control={"rate_hz": rate_hz}, bench={"start": "running"})
     port, out = free_port(), folder / "out"
@@ -97,14 +106,11 @@ def trial(folder: Path, rate_hz: int, seconds: float) -> Trial:
                 run_mb = peak_megabytes(parts["run"])
                 bench.end_within(2 * LAST_LOOK_S)  # a plant that is too slow would take far longer
             summary = bench.summary()
-    if not first:
-        raise SystemExit("the dashboard never showed live data")
-    frames = min(last["links"][name]["frames"] - first["links"][name]["frames"] for name in DRIVES)
     events = map(json.loads, (out / "events.jsonl").read_text().splitlines())
     return Trial(
         summary,
         empty.result(),
-        frames / FRAMES_A_TICK / max(last["ticks"] - first["ticks"], 1),
+        served_share(first, last),
         [event["name"] for event in events if event["kind"] == "alarm"],
         {name: 1000 * (cpu[name] - cpu_before[name]) / (span * rate_hz) for name in cpu},
         run_mb,
