@@ -126,9 +126,10 @@ def reader(tmp_path, program):
         yield reader
 
 
-def test_watching_a_turbine(reader):
-    reader.follow("tasks/bench.md", slow=True)
-    assert (reader.folder / "outage/run.png").exists()
+@SLOW_TOO
+def test_watching_a_turbine(reader, slow):
+    reader.follow("tasks/bench.md", slow)
+    assert (reader.folder / "outage/run.png").exists() == slow
 
 
 @SLOW_TOO
@@ -139,8 +140,9 @@ def test_importing_tuning_and_validating(reader, rosco, slow):
     assert [(reader.folder / name).exists() for name in pictures] == [slow] * 3
 
 
-def test_logging_an_anemometer(reader):
-    reader.follow("tasks/anemometer.md", slow=True)
+@SLOW_TOO
+def test_logging_an_anemometer(reader, slow):
+    reader.follow("tasks/anemometer.md", slow)
     assert "sonic.wind_mps" in (reader.folder / "report/report.html").read_text()
 
 
