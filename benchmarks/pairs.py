@@ -1,12 +1,15 @@
 """Seeded pairs of faults in a rising wind: which overspeed the rotor, and what then stops it.
 
-    python -m benchmarks.pairs [--pairs 400] [--turbine wh1500] [--seed 1]
+    python -m benchmarks.pairs [--pairs 400] [--turbine wh1500] [--start parked] [--only REGEX]
 
 Each fault stays, and the second comes 0 to 10 s after the first. Beside the random pairs, it tries
-every pair of faults among those that bear on speed: its two sensors, and two blades.
+every pair of faults among those that bear on speed: its sensors, two blades, the converter and
+the controller; and where a brake must help, that brake and the grid. `--only` keeps the pairs in
+which both faults match.
 """
 
 import argparse
+import re
 from concurrent.futures import ProcessPoolExecutor
 from itertools import combinations
 from random import Random
@@ -19,12 +22,14 @@ from firmware_config.setup import load_setup
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
 
-FIRST_S, DURATION_S, RISE_MPS = 3.0, 45.0, 5.0
+FIRST_S, RISE_MPS = 3.0, 5.0
+DURATION_S = {"running": 45, "parked": 90}
 SPEEDS = ("rotor_rpm", "generator_rpm")
 
 
 class Trial(NamedTuple):
     turbine: str
+    start: str
     wind: float
     seed: int
     faults: list[dict]
@@ -34,7 +39,9 @@ class Trial(NamedTuple):
         return f"{' + '.join(faults)}, in {self.wind:.1f} m/s, seed {self.seed}"
 
 
-def bears_on_speed(fault: dict) -> bool:
+def bears_on_speed(fault: dict, stalls: bool) -> bool:
+    if fault["kind"] == "brake_worn" or fault.get("voltage_pu") == 0:
+        return stalls
     if fault["kind"].startswith("pitch"):
         return fault["blade"] < 3 and fault["kind"] != "pitch_offset"
     return fault.get("signal") in SPEEDS or fault["kind"] in ("converter_trip", "controller_kill")
@@ -44,10 +51,11 @@ def target(fault: dict) -> object:
     return fault.get("signal") or fault.get("blade") or fault.get("device") or fault["kind"]
 
 
-def trials(turbine: str, count: int, seed: int) -> list[Trial]:
+def trials(turbine: str, start: str, count: int, seed: int) -> list[Trial]:
     setup, random = load_setup(None, {"turbine": turbine}), Random(seed)
     faults, rated = every_fault(setup), setup.turbine.gains.rated_wind_mps
-    critical = [each for kind in faults.values() for each in kind if bears_on_speed(each)]
+    stalls = setup.turbine.stalls
+    critical = [each for kind in faults.values() for each in kind if bears_on_speed(each, stalls)]
     pairs = [*combinations(critical, 2)]
     pairs += [(draw(faults, random), draw(faults, random)) for _ in range(count)]
     found = []
@@ -59,14 +67,15 @@ def trials(turbine: str, count: int, seed: int) -> list[Trial]:
                 second | {"start_s": FIRST_S + later, "name": "second"},
             ]
             wind = random.uniform(rated - 3, setup.turbine.rating.cut_out_mps - RISE_MPS)
-            found.append(Trial(turbine, round(wind, 1), random.randrange(1, 5), timed))
+            found.append(Trial(turbine, start, round(wind, 1), random.randrange(1, 5), timed))
     return found
 
 
 def play(trial: Trial) -> tuple[float, float, bool]:
     """The highest and the last speed as shares of rated, and whether the chain's switch opened."""
     rise = {"kind": "wind_ramp", "by_mps": RISE_MPS, "start_s": 15, "end_s": 25}
-    bench = {"wind": trial.wind, "seed": trial.seed, "start": "running", "duration_s": DURATION_S}
+    bench = {"wind": trial.wind, "seed": trial.seed, "start": trial.start}
+    bench["duration_s"] = DURATION_S[trial.start]
     bench["events"] = [*trial.faults, rise]
     setup = load_setup(None, {"turbine": trial.turbine, "bench": bench})
     turbine = setup.turbine
@@ -79,9 +88,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=400)
     parser.add_argument("--turbine", default="wh1500")
+    parser.add_argument("--start", choices=DURATION_S, default="running")
+    parser.add_argument("--only", type=re.compile, default="")
     parser.add_argument("--seed", type=int, default=1)
     asked = parser.parse_args()
-    chosen, held, chained = trials(asked.turbine, asked.pairs, asked.seed), [], 0
+    every, held, chained = trials(asked.turbine, asked.start, asked.pairs, asked.seed), [], 0
+    chosen = [each for each in every if all(asked.only.search(in_words(f)) for f in each.faults)]
     with ProcessPoolExecutor() as pool:
         for trial, (top, last, by_chain) in zip(chosen, pool.map(play, chosen), strict=True):
             if by_chain or top > 1.15:
@@ -89,7 +101,7 @@ def main() -> None:
             chained += by_chain
             held += [] if by_chain else [top]
     print(f"{len(chosen)} pairs: {chained} reached the chain's overspeed switch")
-    print(f"the others reached at most {max(held):.3f} of rated speed")
+    print(f"the others reached at most {max(held, default=0):.3f} of rated speed")
 
 
 if __name__ == "__main__":
