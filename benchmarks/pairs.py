@@ -1,6 +1,6 @@
 """Seeded pairs of faults in a rising wind: which overspeed the rotor, and what then stops it.
 
-    python -m benchmarks.pairs [--pairs 400] [--turbine wh1500] [--start parked] [--only REGEX]
+    python -m benchmarks.pairs [--pairs 300] [--turbine wh1500] [--start parked] [--only REGEX]
 
 Each fault stays, and the second comes 0 to 10 s after the first. Beside the random pairs, it tries
 every pair of faults among those that bear on speed: its sensors, two blades, the converter and
@@ -22,7 +22,8 @@ from firmware_config.setup import load_setup
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
 
-FIRST_S, RISE_MPS = 3.0, 5.0
+RISE_MPS = 5.0
+FIRST_S = {"running": (3,), "parked": (15, 20, 25, 30, 35)}  # from rest, in the run-up
 DURATION_S = {"running": 45, "parked": 90}
 SPEEDS = ("rotor_rpm", "generator_rpm")
 
@@ -51,20 +52,21 @@ def target(fault: dict) -> object:
     return fault.get("signal") or fault.get("blade") or fault.get("device") or fault["kind"]
 
 
-def trials(turbine: str, start: str, count: int, seed: int) -> list[Trial]:
+def trials(turbine: str, start: str, count: int, rounds: int, seed: int) -> list[Trial]:
     setup, random = load_setup(None, {"turbine": turbine}), Random(seed)
     faults, rated = every_fault(setup), setup.turbine.gains.rated_wind_mps
     stalls = setup.turbine.stalls
     critical = [each for kind in faults.values() for each in kind if bears_on_speed(each, stalls)]
-    pairs = [*combinations(critical, 2)]
+    pairs = [*combinations(critical, 2)] * rounds
     pairs += [(draw(faults, random), draw(faults, random)) for _ in range(count)]
     found = []
     for pair in pairs:
         if target(pair[0]) != target(pair[1]):
             later, (first, second) = random.choice((0, 1, 3, 10)), random.sample(pair, 2)
+            began = FIRST_S[start][len(found) % len(FIRST_S[start])]
             timed = [
-                first | {"start_s": FIRST_S, "name": "first"},
-                second | {"start_s": FIRST_S + later, "name": "second"},
+                first | {"start_s": began, "name": "first"},
+                second | {"start_s": began + later, "name": "second"},
             ]
             wind = random.uniform(rated - 3, setup.turbine.rating.cut_out_mps - RISE_MPS)
             found.append(Trial(turbine, start, round(wind, 1), random.randrange(1, 5), timed))
@@ -86,13 +88,15 @@ def play(trial: Trial) -> tuple[float, float, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=400)
+    parser.add_argument("--pairs", type=int, default=300, help="random ones")
+    parser.add_argument("--rounds", type=int, default=1, help="of those that bear on speed")
     parser.add_argument("--turbine", default="wh1500")
     parser.add_argument("--start", choices=DURATION_S, default="running")
     parser.add_argument("--only", type=re.compile, default="")
     parser.add_argument("--seed", type=int, default=1)
     asked = parser.parse_args()
-    every, held, chained = trials(asked.turbine, asked.start, asked.pairs, asked.seed), [], 0
+    every = trials(asked.turbine, asked.start, asked.pairs, asked.rounds, asked.seed)
+    held, chained = [], 0
     chosen = [each for each in every if all(asked.only.search(in_words(f)) for f in each.faults)]
     with ProcessPoolExecutor() as pool:
         for trial, (top, last, by_chain) in zip(chosen, pool.map(play, chosen), strict=True):

@@ -13,7 +13,6 @@ from firmware_config.errors import InputError
 from hil.plant.machine import Sample
 from hil.results.figures import Figures
 from hil.results.folder import EVENTS, PICTURE, SUMMARY, TABLE, clear_results
-from hil.results.folder import TRIPS as TRIPS
 from hil.results.thinned import Thinned
 
 PIECE = 500  # samples

@@ -110,8 +110,8 @@ def curves_picture(turbine: Turbine, table: Columns) -> Figure:
         pitch = gains.fine_pitch_deg + turbine.pitch.sign * step
         values = [rotor.coefficients(ratio, pitch * DEG)[0] for ratio in ratios]
         last.plot(ratios, values, label=f"{pitch:g}°")
-    last.set(xlabel="Tip speed ratio", ylabel="The rotor's Cp", ylim=(0, 0.6))
-    last.legend(title="Pitch", frameon=False, ncols=2)
+    last.set(xlabel="Tip speed ratio", ylabel="The rotor's Cp", ylim=(0, 0.7))
+    last.legend(title="Pitch", frameon=False, ncols=4, loc="upper center", fontsize="small")
     for axes in (*panels, last):
         axes.grid(alpha=0.3)
     return figure

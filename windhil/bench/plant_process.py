@@ -49,6 +49,7 @@ async def run_plant(job: Job, *, supervised: bool) -> None:
         async for sample in rig.samples(began):
             steering.step(1 / SAMPLE_RATE_HZ)
             shown = round(sample.time_s * SAMPLE_RATE_HZ) % (STATUS_PERIOD_S * SAMPLE_RATE_HZ) == 0
+            shown = shown and not setup.logs_only  # a mast has no rotor to tell of
             outlet.report("sample", (sample, plant.detail()), status_line(sample) if shown else "")
             if sample.time_s >= end:
                 return

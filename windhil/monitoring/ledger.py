@@ -5,6 +5,7 @@ from pathlib import Path
 
 from firmware_config.files.writing import write_file
 
+FORMAT_VERSION = 1
 MOST_WAITING = 5000
 
 
@@ -15,6 +16,8 @@ class Ledger:
         self._floor = 0.0  # all that expire by then may have been seen before
         try:
             data = json.loads(path.read_bytes())
+            if data["format_version"] != FORMAT_VERSION:
+                raise ValueError("as good as damaged: any command may have been seen")
             self._floor = float(data["floor"])
             self._expiries = {key: float(time) for key, time in data["expiries"].items()}
         except FileNotFoundError:
@@ -38,5 +41,5 @@ class Ledger:
         return has_room
 
     def save(self) -> None:
-        data = {"format_version": 1, "floor": self._floor, "expiries": self._expiries}
+        data = {"format_version": FORMAT_VERSION, "floor": self._floor, "expiries": self._expiries}
         write_file(self._path, json.dumps(data), replace=True)

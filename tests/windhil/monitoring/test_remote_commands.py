@@ -306,8 +306,9 @@ def test_the_ledger_forgets_nothing_that_could_act_again(tmp_path):
         True,
         False,
     )
-    (tmp_path / "ids").write_text("{")
-    assert Ledger(tmp_path / "ids", 60, now=50).has_forgotten(100)
+    for unreadable in ("{", '{"format_version": 2, "floor": 0, "expiries": {}}'):
+        (tmp_path / "ids").write_text(unreadable)
+        assert Ledger(tmp_path / "ids", 60, now=50).has_forgotten(100)
 
 
 def test_keys_and_the_command_line(tmp_path, mosquitto):
