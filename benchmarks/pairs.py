@@ -23,7 +23,7 @@ from hil.simulation import Simulation
 from hil.wind.source import load_wind
 
 RISE_MPS = 5.0
-FIRST_S = {"running": (3,), "parked": (15, 20, 25, 30, 35)}  # from rest, in the run-up
+FIRST_S = {"running": (3,), "parked": (36, 37, 38, 39, 40, 42, 44, 46)}  # from rest, in the run-up
 DURATION_S = {"running": 45, "parked": 90}
 SPEEDS = ("rotor_rpm", "generator_rpm")
 
@@ -74,16 +74,18 @@ def trials(turbine: str, start: str, count: int, rounds: int, seed: int) -> list
 
 
 def play(trial: Trial) -> tuple[float, float, bool]:
-    """The highest and the last speed as shares of rated, and whether the chain's switch opened."""
+    """The highest and the last speed as shares of rated, and whether a switch opened the chain."""
     rise = {"kind": "wind_ramp", "by_mps": RISE_MPS, "start_s": 15, "end_s": 25}
     bench = {"wind": trial.wind, "seed": trial.seed, "start": trial.start}
     bench["duration_s"] = DURATION_S[trial.start]
     bench["events"] = [*trial.faults, rise]
     setup = load_setup(None, {"turbine": trial.turbine, "bench": bench})
     turbine = setup.turbine
-    speeds = np.abs([sample.rotor_rpm for sample, *_ in Simulation(setup, load_wind(setup)).run()])
-    speeds /= turbine.rating.rotor_rpm
-    return speeds.max(), speeds[-1], speeds.max() > turbine.safety_chain.overspeed_pu
+    simulation = Simulation(setup, load_wind(setup))
+    speeds = np.abs([each.rotor_rpm for each, *_ in simulation.run()]) / turbine.rating.rotor_rpm
+    pressed = any(each["kind"] == "emergency_button" for each in trial.faults)
+    opened = simulation.plant.detail().chain_tripped and not pressed
+    return speeds.max(), speeds[-1], opened or speeds.max() > turbine.safety_chain.overspeed_pu
 
 
 def main() -> None:
@@ -104,7 +106,7 @@ def main() -> None:
                 print(f"{'CHAIN' if by_chain else 'held '} top {top:.2f}, last {last:.2f}: {trial}")
             chained += by_chain
             held += [] if by_chain else [top]
-    print(f"{len(chosen)} pairs: {chained} reached the chain's overspeed switch")
+    print(f"{len(chosen)} pairs: {chained:.0f} opened the chain")
     print(f"the others reached at most {max(held, default=0):.3f} of rated speed")
 
 
