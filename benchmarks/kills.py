@@ -21,13 +21,19 @@ from benchmarks.live.bench import WINDHIL, write_site
 from windhil.logger.replay import Replay
 
 
-def kill_once(site: Path, wait_s: float) -> tuple[set[int], float]:
+def busy_site(folder: Path) -> Path:
+    """With a record each second, a kill often meets a write."""
+    write_site(folder, log={"intervals_s": [1, 600], "least_free_mb": 0})
+    return folder / "site.toml"
+
+
+def kill_once(site: Path, wait_s: float, after: str = "Controlling") -> tuple[set[int], float]:
     """The one-second records that it reported as stored, and the time of the kill."""
     command, said = [*WINDHIL, "run", site, "--reset"], ""
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as run:
-        while "Controlling" not in said:
+        while after not in said:
             line = run.stdout.readline()
             assert line, said
             said += line
@@ -66,9 +72,7 @@ def last_tick(files: list[Path]) -> float:
 
 
 def main(folder: Path, kills: int) -> None:
-    # With a record each second, a kill often meets a write.
-    write_site(folder, log={"intervals_s": [1, 600], "least_free_mb": 0})
-    site, log, dice = folder / "site.toml", folder / "wt01.log", random.Random(1)
+    site, log, dice = busy_site(folder), folder / "wt01.log", random.Random(1)
     stored, seen, missing = set(), set(), []
     with subprocess.Popen(
         [*WINDHIL, "plant", site], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

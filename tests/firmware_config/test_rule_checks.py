@@ -9,7 +9,8 @@ import pytest
 from firmware_config.errors import InputError
 from firmware_config.files.writing import to_toml
 from firmware_config.setup import load_setup, read_site
-from tests.support import cli, refused
+from tests.commands import command
+from tests.support import refused
 
 STOP = '[[sectors]]\nname = "a"\naction = "stop"\n'
 WINDY = '[[sectors]]\nname = "a"\nwind_above_mps = 9\n'
@@ -60,7 +61,7 @@ OTHERS = {
 @pytest.mark.parametrize("reason", BY_CHECK)
 def test_check_refuses_it_with_the_reason(tmp_path, reason):
     (tmp_path / "site.toml").write_text(BY_CHECK[reason])
-    refused(result := cli("check", tmp_path, "--json"), "site.toml", reason)
+    refused(result := command("check", tmp_path, "--json"), "site.toml", reason)
     assert reason in json.loads(result.stdout)["error"]
 
 

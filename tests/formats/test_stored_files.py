@@ -1,7 +1,7 @@
 """Files that an earlier release wrote or shipped must open whole.
 
 A sample is never edited or made again. A new version of a format gets a new folder.
-tests/windhil/log/test_black_box.py opens v1's recording and database.
+tests/windhil/logger/test_black_box.py opens v1's recording and database.
 """
 
 import json

@@ -7,7 +7,7 @@ import pytest
 
 from firmware_config.units import DEG, RPM
 from hil.simulated_links import SimulatedLinks
-from tests.hil.test_plant import IDLE, drive
+from tests.hil.plant.test_plant import IDLE, drive
 from tests.support import STEADY, run, setup_with, simulation
 
 

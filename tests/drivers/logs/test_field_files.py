@@ -10,8 +10,9 @@ from drivers.logs.answers import Answers
 from drivers.logs.database import opened
 from drivers.logs.importing import import_files
 from drivers.logs.sources import sources_in
+from tests.commands import command
 from tests.logs import imported, summary_of
-from tests.support import cli, refused
+from tests.support import refused
 
 TABS = {"sep": "\t", "skip_blank_lines": False}
 FILES = {  # how pandas reads it, and the start of its first record
@@ -66,10 +67,10 @@ def test_a_makers_file_saved_by_a_german_spreadsheet(tmp_path, shared, name):
 
 def test_the_six_repeated_times_are_reported_and_both_values_kept(tmp_path, shared):
     path, database = shared / "field/scada_lhb_R80711_2014q1.csv", tmp_path / "log.db"
-    result = json.loads(cli("log", "import", path, "--db", database, "--json").stdout)
+    result = json.loads(command("log", "import", path, "--db", database, "--json").stdout)
     repeated = result["files"][0]["sources"][0]["repeated_utc"]
     assert repeated == [f"2014-03-30T01:{tens}0:00Z" for tens in range(6)]
-    assert cli("log", "export", "--db", database, "--out", tmp_path / "out.csv").returncode == 0
+    assert command("log", "export", "--db", database, "--out", tmp_path / "out.csv").returncode == 0
     out, peer = pd.read_csv(tmp_path / "out.csv"), pd.read_csv(path)
     twice = peer[pd.to_datetime(peer.Date_time, utc=True).duplicated(keep=False)]
     assert sorted(out.P_avg[out.time_utc.isin(repeated)]) == sorted(twice.P_avg)
@@ -78,7 +79,9 @@ def test_the_six_repeated_times_are_reported_and_both_values_kept(tmp_path, shar
 
 def test_the_file_with_ambiguous_dates_asks(tmp_path, shared):
     path = shared / "field/windographer_brightwind_short.txt"
-    refused(cli("log", "import", path, "--db", tmp_path / "log.db"), "ambiguous", "--date-order")
+    refused(
+        command("log", "import", path, "--db", tmp_path / "log.db"), "ambiguous", "--date-order"
+    )
 
 
 def test_a_mast_description_and_flags_apply_in_either_order(tmp_path, shared):

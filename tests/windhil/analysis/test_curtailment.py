@@ -10,9 +10,10 @@ import tomlkit
 
 from drivers.logs.database import opened
 from firmware_config.setup import site_defaults
+from tests.commands import command
 from tests.logs import imported
 from tests.rules import WEATHER
-from tests.support import SLOW_TICKS, STEADY, cli, play, simulation
+from tests.support import SLOW_TICKS, STEADY, play, simulation
 from windhil.analysis.machine import facts_of, wake_facts
 from windhil.analysis.page import write_report
 from windhil.analysis.report import Choices, make_report
@@ -49,7 +50,7 @@ def test_each_curtailment_is_listed_apart_from_faults_and_out_of_the_power_curve
     defaults = site_defaults()
     site |= {"buses": defaults["buses"], "devices": defaults["devices"] | WEATHER["devices"]}
     (tmp_path / "site.toml").write_text(tomlkit.dumps(site))
-    cli("sim", tmp_path, "--duration", 2400, "--record", "--out", tmp_path / "run")
+    command("sim", tmp_path, "--duration", 2400, "--record", "--out", tmp_path / "run")
     whole, flagged, report = report_of(tmp_path / "run/log/records.db")
     write_report(tmp_path / "page", whole, flagged)
 

@@ -8,8 +8,9 @@ import pytest
 import windhil
 from firmware_config.errors import InputError
 from hil.wind.source import load_wind
+from tests.commands import command
 from tests.logs import imported, means
-from tests.support import cli, refused, setup_with
+from tests.support import refused, setup_with
 
 TEXT = (
     "Time,Spd40m,Spd80m (mph),Spd80m Std (mph),Dir78m,=Note,Level\n"
@@ -20,7 +21,7 @@ TEXT = (
 
 
 def export(folder, name, *options):
-    result = cli("log", "export", "--db", folder / "log.db", "--out", folder / name, *options)
+    result = command("log", "export", "--db", folder / "log.db", "--out", folder / name, *options)
     assert (result.returncode, result.stderr) == (0, "")
     return folder / name
 
@@ -39,7 +40,8 @@ def test_csv_keeps_text_as_text_and_imports_again(tmp_path):
     after = imported(again, (tmp_path / "out.csv").read_bytes())
     assert list(means(after).values())[1:] == pytest.approx(list(means(before).values()))
     refused(
-        cli("log", "export", "--db", tmp_path / "log.db", "--out", tmp_path / "out.csv"), "--force"
+        command("log", "export", "--db", tmp_path / "log.db", "--out", tmp_path / "out.csv"),
+        "--force",
     )
 
 

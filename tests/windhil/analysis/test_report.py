@@ -9,8 +9,9 @@ import pytest
 
 import windhil
 from drivers.logs.database import opened
+from tests.commands import command
 from tests.logs import imported
-from tests.support import cli, refused, wind_file
+from tests.support import refused, wind_file
 from windhil.analysis.machine import named_facts
 from windhil.analysis.page import write_report
 from windhil.analysis.report import Choices, make_report
@@ -251,7 +252,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(tmp_path):
     speed, direction = weather(300)
     store(tmp_path, {"=WS <b>$x$": speed, "Dir": direction}, name="<script>alert(1)</script>")
     arguments = ("log", "report", "--db", tmp_path / "log.db", "--out", tmp_path / "report")
-    result = cli(*arguments, "--json")
+    result = command(*arguments, "--json")
     page = (tmp_path / "report/report.html").read_text()
     assert (json.loads(result.stdout), result.stderr) == (
         json.loads((tmp_path / "report/report.json").read_text()),
@@ -260,5 +261,5 @@ def test_the_page_stands_alone_and_keeps_text_as_text(tmp_path):
     assert ("<script" in page, "<b>$x" in page, "&lt;script&gt;" in page) == (False, False, True)
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     assert "'=WS" in (tmp_path / "report/flags.csv").read_text()
-    refused(cli(*arguments), "--force")
-    refused(cli(*arguments, "--force", "--loss", "wake"), "like wake=5")
+    refused(command(*arguments), "--force")
+    refused(command(*arguments, "--force", "--loss", "wake"), "like wake=5")

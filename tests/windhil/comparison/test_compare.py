@@ -10,7 +10,8 @@ import pytest
 import windhil
 from firmware_config.errors import InputError
 from hil.results.scores import Scores
-from tests.support import cli, gone, read_columns, read_rows, refused, setup_with, wait_for
+from tests.commands import command
+from tests.support import gone, read_columns, read_rows, refused, setup_with, wait_for
 from windhil.comparison.contenders import contenders_of
 from windhil.comparison.runs import Result, plan, run_all, run_trial
 from windhil.comparison.sheet import comparison_sheet
@@ -23,7 +24,7 @@ def contenders(*texts, **bench):
 
 def test_its_figures_are_those_of_sim_and_its_files_agree(tmp_path):
     options = ("--wind", 14, "--seeds", 2, "--duration", 30, "--skip", 10, "--out", tmp_path / "c")
-    result = cli("compare", "default", "laws.feed_forward=false name==1+1", *options, "--json")
+    result = command("compare", "default", "laws.feed_forward=false name==1+1", *options, "--json")
     summary, runs = json.loads(result.stdout), read_rows(tmp_path / "c/runs.csv")
     windhil.simulate(wind=14, seed=2, duration_s=30, start="running", out=tmp_path / "sim")
     series = read_columns(tmp_path / "sim/timeseries.csv")[100:]
@@ -49,9 +50,9 @@ def test_its_figures_are_those_of_sim_and_its_files_agree(tmp_path):
     )
     assert summary == json.loads((tmp_path / "c/compare.json").read_text())
     assert (tmp_path / "c/compare.png").read_bytes().startswith(b"\x89PNG")
-    refused(cli("compare", "default", "default", *options), "--force")
+    refused(command("compare", "default", "default", *options), "--force")
     unwritable = tmp_path / "c/runs.csv/more"
-    refused(cli("compare", "default", "default", "--seeds", 99, "--out", unwritable), "written")
+    refused(command("compare", "default", "default", "--seeds", 99, "--out", unwritable), "written")
 
 
 def test_a_site_file_changes_the_controller_but_not_the_wind_and_a_stop_is_told(tmp_path):

@@ -15,8 +15,9 @@ from firmware_config.errors import InputError
 from firmware_config.setup import load_setup
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
+from tests.commands import command
 from tests.rules import RIDGE, STATION, planned
-from tests.support import RUNNING, SLOW_TICKS, cli, play, refused, wait_for, wired_site
+from tests.support import RUNNING, SLOW_TICKS, play, refused, wait_for, wired_site
 from windhil.planning import cost, wakes
 from windhil.planning.climate import from_log
 from windhil.planning.cost import cost_of
@@ -27,7 +28,7 @@ ROSE = "direction_deg,time_pct,mean_mps\n0,40,9.5\n90,10,6\n180,20,7\n270,30,8\n
 
 
 def test_exercise_6_6_6():
-    result = cli("rules", "cost", EXAMPLES / "exercise-sectors.toml", "--wind", 8.8, "--json")
+    result = command("rules", "cost", EXAMPLES / "exercise-sectors.toml", "--wind", 8.8, "--json")
     assert json.loads(result.stdout)["together"]["time_pct"] == pytest.approx(3.63, abs=0.01)
 
 
@@ -101,11 +102,11 @@ def test_the_wake_exercises_9_5_3_to_9_5_5():
 
 def test_proposed_sectors_load_and_the_calendar_is_drawn(tmp_path):
     site = EXAMPLES / "permits.toml"
-    assert planned(**tomllib.loads(cli("rules", "wakes", site).stdout)).site.sectors
-    shown = cli("rules", "show", site, "--calendar", tmp_path / "it.svg").stdout
+    assert planned(**tomllib.loads(command("rules", "wakes", site).stdout)).site.sectors
+    shown = command("rules", "show", site, "--calendar", tmp_path / "it.svg").stdout
     assert "rpm, for Mill house" in shown
     assert "Low farm" in (tmp_path / "it.svg").read_text()
-    refused(cli("rules", "cost", site), "--wind or --rose")
+    refused(command("rules", "cost", site), "--wind or --rose")
 
 
 def test_over_the_wires_a_rule_shows_outlasts_sigkill_and_is_reloaded(

@@ -12,7 +12,8 @@ import pytest
 
 from drivers.ports import free_port
 from hil.validation.case import Context
-from tests.support import PATIENCE_S, accepts, cli, gone, refused, wait_for
+from tests.commands import command
+from tests.support import PATIENCE_S, accepts, gone, refused, wait_for
 from windhil.validation import campaign
 from windhil.validation.campaign import find_cases
 from windhil.validation.running import run_case
@@ -55,7 +56,7 @@ def test_a_failed_expectation_exits_1_and_users_text_stays_text(tmp_path):
     event = 'events = [{ kind = "eog", start_s = 1, name = "</title><img src=x>" }]'
     scenario(tmp_path, name, limit=0.5, extra=event)
     scenario(tmp_path, seeds=2)
-    result = cli("validate", tmp_path, "--out", tmp_path / "out")
+    result = command("validate", tmp_path, "--out", tmp_path / "out")
     suite = ElementTree.parse(tmp_path / "out/junit.xml").getroot()
     page = Page((tmp_path / "out/report.html").read_text())
     assert (result.returncode, suite.get("tests"), suite.get("failures")) == (1, "3", "1")
@@ -64,20 +65,21 @@ def test_a_failed_expectation_exits_1_and_users_text_stays_text(tmp_path):
     assert page.tags & {"script", "img", "link", "svg"} == {"svg"}
     assert all(link.startswith("#") for link in page.links)
     assert all(case["config_hash"] in page.text for case in cases_in(tmp_path / "out"))
-    refused(cli("validate", tmp_path, "--out", tmp_path / "out"), "not empty")
+    refused(command("validate", tmp_path, "--out", tmp_path / "out"), "not empty")
 
 
 def test_one_bad_file_exits_2_before_anything_runs(tmp_path):
     scenario(tmp_path)
     scenario(tmp_path, "other", extra='events = [{ kind = "meteor", start_s = 1 }]')
-    refused(cli("validate", tmp_path, "--out", tmp_path / "out"), "1.toml", "'meteor'")
+    refused(command("validate", tmp_path, "--out", tmp_path / "out"), "1.toml", "'meteor'")
     assert not (tmp_path / "out").exists()
 
 
 def test_a_second_report_gets_a_folder_of_its_own(tmp_path):
     path = scenario(tmp_path)
     outs = [
-        json.loads(cli("validate", path, "--json", cwd=tmp_path).stdout)["out"] for _ in range(2)
+        json.loads(command("validate", path, "--json", cwd=tmp_path).stdout)["out"]
+        for _ in range(2)
     ]
     assert outs == ["windhil-report", "windhil-report-2"]
 
@@ -92,7 +94,7 @@ def test_an_interrupted_campaign_resumes(tmp_path, start, how):
     running.send_signal(how)
     running.wait(PATIENCE_S)
     wait_for(lambda: gone(workers))
-    result = json.loads(cli("validate", path, "--out", out, "--json").stdout)
+    result = json.loads(command("validate", path, "--out", out, "--json").stdout)
     assert 2 <= result["resumed"] < 30
     assert result["verdicts"]["pass"] == 30
     assert (
@@ -135,9 +137,9 @@ def test_a_dask_campaign_survives_a_lost_worker_and_gives_the_local_results(tmp_
     ]
     logs, cluster = [tmp_path / f"dask{n}.log" for n in range(3)], []
     try:
-        for command, log in zip(commands, logs, strict=True):
+        for part, log in zip(commands, logs, strict=True):
             with log.open("w") as file:
-                cluster.append(subprocess.Popen([*dask, *command, *local], stderr=file))
+                cluster.append(subprocess.Popen([*dask, *part, *local], stderr=file))
             wait_for(lambda: accepts(port))
         wait_for(lambda: all("Registered to" in log.read_text() for log in logs[1:]))
         running = start("validate", path, "--dask", address, "--out", tmp_path / "dask")
@@ -149,7 +151,7 @@ def test_a_dask_campaign_survives_a_lost_worker_and_gives_the_local_results(tmp_
         for process in cluster:
             process.kill()
             process.wait()
-    assert cli("validate", path, "--out", tmp_path / "local").returncode == 0
+    assert command("validate", path, "--out", tmp_path / "local").returncode == 0
     assert cases_in(tmp_path / "dask") == cases_in(tmp_path / "local")
 
 

@@ -15,6 +15,7 @@ from mcap.writer import Writer
 import windhil
 from benchmarks import kills
 from firmware_config.errors import InputError
+from tests.commands import command
 from tests.support import PATIENCE_S, RUNNING, cli, read_columns, refused, wait_for, wired_site
 from windhil.logger.replay import Replay, snapshot_before
 
@@ -85,12 +86,12 @@ def test_the_time_around_a_trip_is_kept_when_the_ring_has_moved_on(tmp_path):
 
 def test_other_settings_show_the_first_tick_that_differs(out, tmp_path):
     change = "alarms.overspeed.above=0.5"
-    result = cli("replay", out, "--from", 145, "--set", change, "--out", tmp_path, "--json")
+    result = command("replay", out, "--from", 145, "--set", change, "--out", tmp_path, "--json")
     first = json.loads(result.stdout)["first_difference"]
     assert (result.returncode, first["utc"][:19]) == (1, "2000-01-01T00:02:20")
     assert first["differences"]["state"] == {"recorded": "generating", "replayed": "fast_stop"}
     assert (tmp_path / "replay.png").read_bytes().startswith(b"\x89PNG")
-    refused(cli("replay", out, "--set", "yaw.nonsense=1"), "unknown key 'nonsense'")
+    refused(command("replay", out, "--set", "yaw.nonsense=1"), "unknown key 'nonsense'")
 
 
 def test_a_time_finds_the_last_snapshot_before_it(out):
@@ -128,8 +129,8 @@ def test_what_is_no_recording_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             replayed([tmp_path / name])
-    refused(cli("replay", tmp_path), "no .mcap recording")
-    refused(cli("sim", "--record"), "--out")
+    refused(command("replay", tmp_path), "no .mcap recording")
+    refused(command("sim", "--record"), "--out")
 
 
 @pytest.mark.slow
@@ -146,7 +147,7 @@ def test_a_trip_in_hil_with_link_faults_replays_from_the_middle(tmp_path):
     path.write_text(tomlkit.dumps(site))
     assert cli("hil", path, "--record", "--out", tmp_path / "out").returncode == 0
     trip = sorted((tmp_path / "out/log/trips").iterdir())[0]
-    result = json.loads(cli("replay", trip, "--from", 12, "--json").stdout)
+    result = json.loads(command("replay", trip, "--from", 12, "--json").stdout)
     ticks = windhil.read_recording(trip)
     assert (result["identical"], result["complete"]) == (True, True)
     assert 0 < result["ticks"] < len(ticks)
@@ -181,7 +182,7 @@ def test_run_logs_through_a_reload_and_a_lost_folder(tmp_path, start):
 
 
 def test_kills_lose_nothing_that_was_reported_as_stored(tmp_path):
-    site, stored = kills.write_site(tmp_path), set()
+    site, stored = kills.busy_site(tmp_path), set()
     for wait_s in (0.0, 0.13, 0.21, 0.97):
         new, killed = kills.kill_once(site, wait_s, after="log: stored")
         stored |= new

@@ -5,7 +5,7 @@ import pytest
 
 from firmware_config.units import DEG, RPM
 from hil.plant.structure import ROTOR
-from tests.hil.test_plant import IDLE, drive
+from tests.hil.plant.test_plant import IDLE, drive
 from tests.support import STEADY, run, setup_with, simulation
 
 WEIGHT_MOMENT = 6200 * 39.8 / 3 * 9.80665  # of a level blade, about its root
