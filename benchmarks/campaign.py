@@ -1,10 +1,10 @@
 """`windhil validate` with one worker and with two, beside a plain loop in one process and in two.
 
-    python benchmarks/campaign.py [--every N] [--rounds N]
+    python -m benchmarks.campaign [--every N] [--rounds N]
 
 The shipped scenarios are ranked by their turbine time, and one in N is taken, with its whole sweep.
 A campaign is timed from the command's start to its exit, so start-up, planning and the report
-count. The loop has no serial part: its ratio is the most that this machine's two cores can give.
+count. The loop has no serial part: its ratio shows what this machine's two cores give.
 """
 
 import argparse
@@ -71,7 +71,7 @@ def main() -> None:
         sys.exit("This needs two cores.")
     names = sample(arguments.every)
     campaign(names[-1:], 1)  # compiles the plant, if that is needed
-    ratios, ceilings = [], []
+    ratios, plain = [], []
     for _ in range(arguments.rounds):
         (one, alone), loop_one = campaign(names, 1), plain_loop(1)
         (two, shared), loop_two = campaign(names, 2), plain_loop(2)
@@ -80,10 +80,10 @@ def main() -> None:
         print(f"campaign: {one:.1f} s with one worker, {two:.1f} s with two")
         print(f"plain loop: {loop_one:.1f} s in one process, {loop_two:.1f} s in two")
         ratios.append(one / two)
-        ceilings.append(loop_one / loop_two)
+        plain.append(loop_one / loop_two)
     print(
         f"two cores over one: campaign {median(ratios):.2f} (target {TARGET}), "
-        f"plain loop {median(ceilings):.2f} (this machine's ceiling)"
+        f"plain loop {median(plain):.2f}"
     )
 
 

@@ -1,6 +1,8 @@
 """Time and memory of `windhil sim` beside one that is ten times as long, with output written.
 
 python -m benchmarks.scaling [SECONDS]
+
+The box of turbulence grows with the run up to an hour, so that is the shorter one by default.
 """
 
 import json
@@ -34,4 +36,4 @@ def main(folder: Path, seconds: int) -> None:
 
 if __name__ == "__main__":
     with TemporaryDirectory() as name:
-        main(Path(name), int(sys.argv[1]) if sys.argv[1:] else 1200)
+        main(Path(name), int(sys.argv[1]) if sys.argv[1:] else 3600)

@@ -1,6 +1,6 @@
 """How soon windhil answers: `--help` beside a bare Python start, and a first `sim` beside a second.
 
-    python benchmarks/start.py
+    python -m benchmarks.start
 
 The bare start is in a new, empty environment, since an installation's .pth files slow Python
 itself, which would flatter the ratio. The first `sim` gets an empty cache, and so compiles.

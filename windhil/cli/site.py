@@ -37,7 +37,7 @@ def check(site: Site, json: Json = False) -> None:
     """Check a site file whole: its keys, the load on each bus, and its grid protection."""
     from firmware_config.setup import load_setup
     from windhil.cli.sheets.site import check_sheet
-    from windhil.nacelle.inspection import check_site
+    from windhil.nacelle.checking import check_site
 
     _report(check_site(load_setup(site, allow_logger=True)), check_sheet, json)
 
@@ -52,7 +52,7 @@ def probe(
 
     from firmware_config.setup import load_setup
     from windhil.cli.sheets.site import probe_sheet
-    from windhil.nacelle.inspection import probe_site
+    from windhil.nacelle.probing import probe_site
 
     setup = load_setup(site, allow_logger=True)
     _report(asyncio.run(probe_site(setup, real=real)), probe_sheet, json)

@@ -23,7 +23,7 @@ from tests.support import (
     wait_for,
     wired_site,
 )
-from windhil.nacelle.inspection import probe_site
+from windhil.nacelle.probing import probe_site
 
 DOCS = Path(__file__).parents[3] / "docs"
 
