@@ -72,6 +72,7 @@ def test_a_gust_past_cut_out_is_no_storm(tmp_path):
     assert run(wind=wind_file(tmp_path, *rows), start="running").states == ["generating"]
 
 
+@pytest.mark.slow
 def test_cut_in_has_hysteresis(tmp_path):
     speeds = (2.7, 4.0, 2.7, 1.0)  # cut-in is 3 m/s
     rows = [(300 * n + end, speed, 0) for n, speed in enumerate(speeds) for end in (0, 290)]

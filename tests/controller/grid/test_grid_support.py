@@ -90,6 +90,7 @@ def test_the_cap_and_the_count_of_connections_outlast_a_restart():
     assert (second.dispatch.may_connect, second.dispatch.memory.operator_cap_kw) == (False, 250)
 
 
+@pytest.mark.slow
 def test_the_real_frequency_of_2019_08_09_played_into_the_grid(shared):
     file = str(shared / "field/gb_frequency_2019-08-09.csv")
     events = [{"kind": "grid_record", "file": file, "start_s": 0}]

@@ -30,6 +30,7 @@ def test_shifts_either_side_of_north_give_mirrored_motion(tmp_path):
     assert right[-1] == pytest.approx(10, abs=1.5)
 
 
+@pytest.mark.slow
 def test_the_dead_band_tightens_with_time(tmp_path):
     large, small = (np.flatnonzero(shift(tmp_path, each) > 0.1)[0] / 10 for each in (30, 6))
     assert large < 50

@@ -118,6 +118,7 @@ def test_rosco_names_its_missing_input(rosco):
         windhil.simulate(controller=rosco)
 
 
+@pytest.mark.slow
 def test_on_the_wires_a_crash_ends_in_feather(told, tmp_path):
     bench = RUNNING | told("crash") | {"watchdog_s": 3}
     site, _ = wired_site(tmp_path, bench=bench)

@@ -47,6 +47,7 @@ def hil(path):
     )
 
 
+@pytest.mark.slow
 def test_standard_drives_and_an_io_module_run_it_and_a_spare_sensor_stands_in(tmp_path):
     pitch = {"profile": "cia402-pitch"}
     others = [
@@ -96,6 +97,7 @@ def test_it_generates_with_5_percent_of_frames_lost_on_every_bus(tmp_path):
     assert (summary["stops"], table["power_kw"].min() > 1400) == ([], True)
 
 
+@pytest.mark.slow
 def test_a_cut_bus_stops_it_and_its_return_resets_the_drives(tmp_path, start):
     events = [
         {"kind": "link_silence", "device": f"pitch{n}", "start_s": 1, "end_s": 5} for n in (1, 2, 3)

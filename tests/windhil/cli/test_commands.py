@@ -107,6 +107,7 @@ def test_import_then_cp(shared, tmp_path):
     assert result == pytest.approx({"cp": 0.47804, "ct": 0.77598}, rel=0.03)
 
 
+@pytest.mark.slow
 def test_an_edited_turbine_is_retuned_by_sim_refused_by_run_and_mended_by_tune(tmp_path, start):
     turbine, site = tmp_path / "t.toml", tmp_path / "site.toml"
     turbine.write_text(TURBINE.replace("power_kw = 1500.0", "power_kw = 1000  # derated"))

@@ -83,7 +83,7 @@ def test_a_live_trip_saves_a_record_that_another_reader_opens(tmp_path, loop):
     assert assess(saved, nominal_v=400)["element"] == "UV2"
 
 
-@pytest.mark.parametrize("loop", ["sim", "hil"])
+@pytest.mark.parametrize("loop", ["sim", pytest.param("hil", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("device", "cause"), [(METER, "UV2"), (CONTACT, "external_relay")])
 def test_a_meter_or_a_contact_trips_it_too(tmp_path, loop, device, cause):
     path = site_with(tmp_path, device, bench=RUNNING | {"events": [DIP], "duration_s": 6})
@@ -102,6 +102,7 @@ def test_a_live_trip_is_on_time(tmp_path):
     assert trips(tmp_path / "out") == [("UV2", pytest.approx(2.55, abs=0.05))]
 
 
+@pytest.mark.slow
 def test_a_record_that_cannot_be_saved_is_reported_and_stops_nothing(tmp_path, start):
     (tmp_path / "file").touch()
     path, _ = wired_site(tmp_path, grid={"records": "file"}, bench=RUNNING | {"events": [DIP]})

@@ -22,6 +22,7 @@ def contenders(*texts, **bench):
     return contenders_of(list(texts), setup_with(start="running", **bench), print)
 
 
+@pytest.mark.slow
 def test_its_figures_are_those_of_sim_and_its_files_agree(tmp_path):
     options = ("--wind", 14, "--seeds", 2, "--duration", 30, "--skip", 10, "--out", tmp_path / "c")
     result = command("compare", "default", "laws.feed_forward=false name==1+1", *options, "--json")

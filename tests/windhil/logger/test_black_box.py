@@ -57,6 +57,7 @@ def test_a_run_with_faults_commands_and_a_restart_replays_whole(out):
     assert ["restart" in note for note in outcome.notes] == [True]
 
 
+@pytest.mark.slow
 def test_every_snapshot_holds_the_whole_state(out):
     for path in files_of(out)[:4]:
         with path.open("rb") as file:
@@ -75,6 +76,7 @@ def test_the_recording_is_what_the_plant_did(out):
     assert ticks.pitch2_deg_age_s.max() > ticks.pitch1_deg_age_s.max()
 
 
+@pytest.mark.slow
 def test_the_time_around_a_trip_is_kept_when_the_ring_has_moved_on(tmp_path):
     events = [EVENTS[4], {"kind": "emergency_button", "start_s": 215}]
     out = record(tmp_path, {"black_box_mb": 0.01}, **RUNNING, duration_s=600, events=events)

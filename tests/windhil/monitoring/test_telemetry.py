@@ -174,6 +174,7 @@ def test_a_secret_has_no_place_in_the_site_file(tmp_path):
     assert PASSWORD not in result.stderr
 
 
+@pytest.mark.slow
 def test_field_fault_6_a_broker_that_never_answers_and_then_recovers(tmp_path, start, mosquitto):
     path, site = wired_site(tmp_path, bench=RUNNING, log={"intervals_s": [1]})
     start("plant", path)

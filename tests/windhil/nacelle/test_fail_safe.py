@@ -72,6 +72,7 @@ def test_a_damaged_state_file_is_not_taken_for_a_clean_one(tmp_path, start):
     start("run", path, "--reset").says("command: reset")
 
 
+@pytest.mark.slow
 def test_the_operators_commands_reach_a_real_controller(tmp_path):
     events = [{"kind": "operator_stop", "start_s": 0.5}]
     path, _ = wired_site(tmp_path, bench=RUNNING | {"events": events, "duration_s": 10})
