@@ -106,7 +106,8 @@ def test_a_wind_step_below_rated_never_drops_the_torque(tmp_path, before, after)
 @pytest.mark.slow
 def test_a_start_is_the_same_after_one_second_parked_and_after_a_thousand():
     def pitch_after_release(parked_s):
-        sim = simulation(wind=10, ideal=True, start_yaw_error_deg=0, **STEADY)
+        undamped = {"laws": {"tower_damper": False}}  # it adds its swing to the starting rate
+        sim = simulation(site=undamped, wind=10, ideal=True, start_yaw_error_deg=0, **STEADY)
         plant, controller, pitches = sim.plant, sim.controller, []
         controller.obey(Command.STOP)
         for tick in range(round((15 + parked_s + 40) * 50)):
