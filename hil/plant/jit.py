@@ -52,16 +52,21 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
-def bind(function: Callable[[R], None], argument: R) -> Callable[[], None]:
-    """A call of the compiled code on this one argument, without numba's checks at each call."""
-    build = partial(cast(Any, function).compile, (numba.typeof(argument),))
+def compiled_for(function: Callable[..., None], *kinds: Any) -> Callable[..., None]:
+    """A routine's code for these numba types, which makes none of numba's checks at each call."""
+    build = partial(cast(Any, function).compile, kinds)
     with event.install_listener("numba:compile", _Notice(function.__name__)):
         try:
             compiled = build()
         except (EOFError, UnpicklingError):  # a power cut has left a kept file empty or cut off
             cache.discard(function.__name__)
             compiled = build()
-    return partial(compiled, _as_bytes(argument))
+    return cast(Callable[..., None], compiled)
+
+
+def bind(function: Callable[[R], None], argument: R) -> Callable[[], None]:
+    """A call of the compiled code on this one argument."""
+    return partial(compiled_for(function, numba.typeof(argument)), _as_bytes(argument))
 
 
 def _as_bytes(value: Any) -> Any:

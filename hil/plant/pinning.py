@@ -13,7 +13,7 @@ import numpy as np
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from hil.plant.jit import routine
+from hil.plant.jit import compiled_for, routine
 
 T = TypeVar("T")
 
@@ -51,7 +51,7 @@ def pin(function: Callable[[int, Kind[T]], None], value: T) -> Callable[[], None
     """A call of `function`, which finds `value` with `pinned(address, kind)`."""
     kind, context = numba.typeof(value), cpu_target.target_context
     block = np.zeros(context.get_abi_sizeof(context.get_value_type(kind)), np.uint8)
-    _pin(block.ctypes.data, value)
-    compiled = cast(Any, function).compile((numba.intp, numba.types.TypeRef(kind)))
+    compiled_for(_pin, numba.intp, kind)(block.ctypes.data, value)
+    compiled = compiled_for(function, numba.intp, numba.types.TypeRef(kind))
     # The second argument is never read. It keeps alive all that the pointers lead to.
     return partial(compiled, block.ctypes.data, (block, value))
