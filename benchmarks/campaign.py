@@ -18,8 +18,8 @@ from pathlib import Path
 from statistics import median
 
 from hil.validation.case import Context
+from windhil.processes.workers import local_cores
 from windhil.validation.campaign import find_cases
-from windhil.workers import local_cores
 
 TARGET = 1.7
 LOOP_TURNS = 80_000_000

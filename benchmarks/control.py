@@ -23,7 +23,7 @@ from windhil.comparison.contenders import contenders_of
 from windhil.comparison.runs import plan, run_all
 from windhil.comparison.sheet import comparison_picture
 from windhil.comparison.summary import summarise
-from windhil.workers import local_cores
+from windhil.processes.workers import local_cores
 
 UNSEEN_SEEDS = (101, 102, 103)  # no weight of the tuning was chosen on these
 HEADING = "energy | speed deviation | pitch travel | tower fatigue | blade fatigue | shaft fatigue"

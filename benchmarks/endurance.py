@@ -27,8 +27,8 @@ from hil.plant.machine import Detail, Sample
 from hil.plant.model import SAMPLE_RATE_HZ
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
-from windhil.garbage import collect_seldom
 from windhil.logger.front import Logger
+from windhil.processes.garbage import collect_seldom
 
 SITE = Path(__file__).with_suffix(".toml")
 FIRST_DAY = datetime(2014, 1, 1, tzinfo=UTC)

@@ -21,7 +21,7 @@ from benchmarks.pages import rewrite
 from hil.plant.machine import Sample
 from hil.results.scores import Scores, score
 from windhil.discon.build import build
-from windhil.workers import local_cores
+from windhil.processes.workers import local_cores
 
 CHANNELS = {
     "time_s": "Time",

@@ -79,24 +79,23 @@ class Gate:
         # Only the ways towards more power are rate-limited: nothing may slow a stop.
         finest = clamp(memory.pitch - self._pitch_rate * dt, self._finest, self._feather)
         pitch = self._feather if must_feather else clamp(wanted.pitch, finest, self._feather)
-        most = lesser(memory.torque + self._most_torque * dt / TORQUE_RISE_S, self._most_torque)
-        torque = clamp(wanted.torque, 0.0, most) if closed else 0.0
+        highest = lesser(memory.torque + self._most_torque * dt / TORQUE_RISE_S, self._most_torque)
+        torque = clamp(wanted.torque, 0.0, highest) if closed else 0.0
         memory.pitch, memory.torque = pitch, torque
-        most = self._most_current
+        current = clamp(wanted.reactive_current, -self._most_current, self._most_current)
+        turns = wanted.yaw_rate and not halt
         fields = (
             pitch,
             pitch,
             pitch,
             torque,
-            1.0 if closed else 0.0,
-            1.0 if memory.released else 0.0,
-            self._yaw(wanted.yaw_rate, signals.cable_twist)
-            if wanted.yaw_rate and not halt
-            else 0.0,
+            1.0 if closed else 0.0,  # close_contactor
+            1.0 if memory.released else 0.0,  # release_brake
+            self._yaw(wanted.yaw_rate, signals.cable_twist) if turns else 0.0,
             memory.heartbeat,
             1.0 if wanted.reset_chain and signals.emergency_button == 0.0 else 0.0,
-            clamp(wanted.reactive_current, -most, most) if closed else 0.0,
-            1.0 if halt else 0.0,  # the quick stop
+            current if closed else 0.0,
+            1.0 if halt else 0.0,  # quick_stop
             1.0 if wanted.low_speed else 0.0,
             1.0 if wanted.release_yaw_brake and not halt else 0.0,
         )

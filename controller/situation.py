@@ -26,20 +26,6 @@ from firmware_config.setup import Setup
 from firmware_config.signals import Signals
 from firmware_config.units import DEG
 
-# Reasons to stop that are no fault. SCADA numbers them in this order, so only add at the end.
-HOLDS = (
-    "operator",
-    "manual",
-    "shut_down",
-    "storm",
-    "cable_twist",
-    "low_wind",
-    "underspeed",
-    "run_up_timeout",
-    "power_limit",
-    "grid_wait",
-    "curtailment",
-)
 SLOW_PU = 0.2  # below this share of rated speed the rotor counts as stopped, and may be braked
 STALLED = 0.85  # below this share of the least speed there is nothing to generate
 RUN_UP_AHEAD_S = 30.0  # the rotor may run up this long before the relay lets it connect
@@ -90,7 +76,7 @@ class Situation:
             self.memory.has_run = True
 
     def _find_hold(self) -> str:
-        """The reason, other than an alarm, why the turbine may not run."""
+        """The reason, other than an alarm, why the turbine may not run: one of `HOLDS`."""
         state, weather = self._now.state, self._weather.memory
         if self.memory.operator_stop:
             return "operator"

@@ -10,6 +10,21 @@ from firmware_config.errors import suggest
 from firmware_config.schema import DATA, NotNegative, Table, read_toml
 from firmware_config.signals import SIGNAL_INDEX
 
+# Reasons to stop that are no fault. SCADA numbers them in this order, so only add at the end.
+HOLDS = (
+    "operator",
+    "manual",
+    "shut_down",
+    "storm",
+    "cable_twist",
+    "low_wind",
+    "underspeed",
+    "run_up_timeout",
+    "power_limit",
+    "grid_wait",
+    "curtailment",
+)
+
 
 class Reaction(IntEnum):
     """In order of severity."""

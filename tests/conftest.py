@@ -15,7 +15,7 @@ from firmware_config.files.writing import to_toml
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 from tests.support import PATIENCE_S, Process, accepts, simulation, wait_for
-from windhil.garbage import collect_seldom
+from windhil.processes.garbage import collect_seldom
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 

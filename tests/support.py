@@ -20,7 +20,7 @@ from firmware_config.setup import DEFAULT_SITE, load_setup
 from hil.plant.machine import Sample
 from hil.simulation import Simulation
 from hil.wind.source import load_wind
-from windhil.outlet import first_of
+from windhil.processes.outlet import first_of
 
 WINDHIL = [sys.executable, "-m", "windhil"]
 PATIENCE_S = 180  # only a hung test waits this long

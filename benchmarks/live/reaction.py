@@ -19,10 +19,10 @@ from hil.emulators.rig import Rig
 from hil.plant.model import Plant
 from windhil.bench.job import prepare
 from windhil.bench.plant_process import BELOW_CONTROLLER
-from windhil.children import Child, child
-from windhil.garbage import collect_briefly
 from windhil.nacelle.service import raise_priority
-from windhil.outlet import first_of
+from windhil.processes.children import Child, child
+from windhil.processes.garbage import collect_briefly
+from windhil.processes.outlet import first_of
 
 BUTTON, RELEASE_BRAKE = SIGNAL_INDEX["emergency_button"], DEMAND_INDEX["release_brake"]
 CALM = {"wind": 1, "turbulence": "none", "start_yaw_error_deg": 0}  # the rotor idles, at rest

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from controller.situation import HOLDS
+from firmware_config.alarms import HOLDS
 from firmware_config.bench import LIBRARY_KEYS, Bench
 from firmware_config.errors import InputError, suggest
 from firmware_config.schema import beside, overlay, read_toml, validate

@@ -8,8 +8,8 @@ from typing import Any
 
 from amqtt.broker import Broker
 
-from windhil.interrupts import Requests
-from windhil.outlet import Outlet
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet
 
 
 class EmbeddedBroker(Broker):  # type: ignore[misc]

@@ -10,11 +10,11 @@ from firmware_config.errors import InputError, RunError
 from firmware_config.setup import Setup, load_setup
 from hil.discon.controller import EXTERNAL, LibraryController
 from windhil.analysis.machine import facts_of
-from windhil.interrupts import Requests
 from windhil.monitoring.orders import Answer, Order, refusal
 from windhil.nacelle.station import Station
 from windhil.nacelle.status import shown_values
-from windhil.outlet import Outlet
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet
 
 
 class LibraryLoop(Station):

@@ -16,12 +16,12 @@ from hil.plant.model import SAMPLE_RATE_HZ, Plant
 from hil.steering import Steering
 from windhil.bench.job import Job
 from windhil.bench.view import status_line
-from windhil.garbage import collect_briefly
-from windhil.interrupts import Requests
 from windhil.nacelle.claim import claim_bus
 from windhil.nacelle.reports import describe, table
 from windhil.nacelle.service import raise_priority
-from windhil.outlet import Outlet, first_of
+from windhil.processes.garbage import collect_briefly
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet, first_of
 
 STATUS_PERIOD_S, WATCH_EVERY_S = 5, 0.5
 BELOW_CONTROLLER = 2  # in priority, which is below its threads too

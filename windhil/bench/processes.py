@@ -16,9 +16,9 @@ from firmware_config.errors import RunError
 from firmware_config.site import Site
 from hil.plant.machine import Detail, Sample
 from hil.schedule import OFFLINE, Schedule
-from windhil.children import Child, child
-from windhil.keepalive import KeptAlive
-from windhil.outlet import first_of
+from windhil.processes.children import Child, child
+from windhil.processes.keepalive import KeptAlive
+from windhil.processes.outlet import first_of
 
 
 class Processes(AsyncExitStack):

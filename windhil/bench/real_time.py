@@ -17,8 +17,8 @@ from windhil.bench.job import Job
 from windhil.bench.processes import Processes
 from windhil.bench.site import write_bench_site
 from windhil.bench.view import View
-from windhil.interrupts import Requests
-from windhil.outlet import first_of
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import first_of
 
 DASHBOARD_PORT = 8080
 

@@ -49,7 +49,7 @@ def compare(
     from windhil.comparison.runs import plan, run_all
     from windhil.comparison.sheet import comparison_sheet, write_comparison
     from windhil.comparison.summary import summarise
-    from windhil.workers import local_cores
+    from windhil.processes.workers import local_cores
 
     for each in wind or []:
         refuse_empty(wind=each)

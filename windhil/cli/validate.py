@@ -37,9 +37,9 @@ def validate(
     """Run scenarios, and write junit.xml and report.html."""
     from hil.cache import warn_of_compiling
     from hil.validation.case import Context
+    from windhil.processes.workers import local_cores
     from windhil.validation.campaign import find_cases, run_campaign
     from windhil.validation.store import choose_folder
-    from windhil.workers import local_cores
 
     if plc and (jobs or 1) > 1:
         raise InputError("one PLC can face one plant at a time; leave out --jobs")

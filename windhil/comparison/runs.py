@@ -14,7 +14,7 @@ from hil.simulation import DEFAULT_DURATION_S, duration_of
 from hil.wind.series import steady_wind
 from hil.wind.source import load_wind
 from windhil.comparison.contenders import Contender
-from windhil.workers import Lost, run_each
+from windhil.processes.workers import Lost, run_each
 
 MOST_RUNS, LEAST_SCORED_S = 5000, 10
 

@@ -19,9 +19,9 @@ from windhil.dashboard.fleet import LARGEST_PAYLOAD, Fleet
 from windhil.dashboard.history import History
 from windhil.dashboard.panel import Panel
 from windhil.dashboard.server import Server
-from windhil.interrupts import Requests
 from windhil.monitoring.connection import RETRY_S, BrokerError, connected, until_lost
-from windhil.outlet import Outlet, first_of
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet, first_of
 
 LARGEST_REQUEST = 4096
 _TOPICS = [

@@ -15,7 +15,7 @@ from windhil.monitoring.guard import REPEATED, RETAINED, Guard, RefusedError
 from windhil.monitoring.inner import Inner
 from windhil.monitoring.orders import Answer, Order, refusal
 from windhil.monitoring.payloads import Command, topic
-from windhil.outlet import first_of
+from windhil.processes.outlet import first_of
 
 MOST_WAITING = 20  # from one sender; and as many stops again
 MOST_REMEMBERED = 200

@@ -13,7 +13,7 @@ from windhil.monitoring.inner import Inner, standard_input
 from windhil.monitoring.outbox import Outbox
 from windhil.monitoring.publisher import Publisher
 from windhil.monitoring.scada import ScadaServer
-from windhil.outlet import Outlet, first_of
+from windhil.processes.outlet import Outlet, first_of
 
 LAST_WORDS_S = 2.0  # to send what waits, after the controller has ended
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from windhil.monitoring.orders import Answer, Order, refusal
 from windhil.monitoring.outbox import Outbox
-from windhil.outlet import Outlet
+from windhil.processes.outlet import Outlet
 
 SILENT_S = 5.0  # after this long with no word, the controller counts as offline
 ANSWER_S = 5.0

@@ -16,7 +16,7 @@ from windhil.monitoring.inner import Inner
 from windhil.monitoring.outbox import Outbox
 from windhil.monitoring.payloads import topic
 from windhil.nacelle.reports import utc_now
-from windhil.outlet import first_of
+from windhil.processes.outlet import first_of
 from windhil.version import __version__
 
 OFFLINE = json.dumps({"online": False})

@@ -9,10 +9,10 @@ from typing import Any
 
 from controller.events import Event
 from firmware_config.setup import Setup
-from windhil.children import Child
-from windhil.keepalive import KeptAlive
 from windhil.monitoring.orders import Answer, Order
 from windhil.nacelle.reports import utc_now
+from windhil.processes.children import Child
+from windhil.processes.keepalive import KeptAlive
 
 NICENESS = 5
 MOST_EVENTS = 1000

@@ -16,14 +16,14 @@ from drivers.grid.trip_records import TripRecords
 from firmware_config.setup import Setup
 from firmware_config.signals import Ambient
 from windhil.analysis.machine import facts_of
-from windhil.interrupts import Requests
 from windhil.monitoring.orders import Answer, Order, carry_out
 from windhil.nacelle.latch_store import LatchStore
 from windhil.nacelle.reports import save_record, utc_now
 from windhil.nacelle.station import Station
 from windhil.nacelle.status import live_values, status_of
 from windhil.nacelle.threads import helpers
-from windhil.outlet import Outlet
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet
 
 PARTING_S = 0.3  # time for the last, safe demands to reach the drives
 AMBIENT_EVERY_S = 0.1  # the rules look once a second

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from drivers.sensors.frames import LineSplitter
 from firmware_config.units import DEG
-from windhil.interrupts import Requests
 from windhil.nacelle.control_loop import ControlLoop
+from windhil.processes.interrupts import Requests
 
 HELP = """\
 Once the state is manual, type:

@@ -7,7 +7,6 @@ from pathlib import Path
 from controller.events import Command
 from firmware_config.errors import InputError
 from firmware_config.setup import load_setup
-from windhil.interrupts import Requests
 from windhil.monitoring.secrets import check_remote
 from windhil.nacelle.claim import claim
 from windhil.nacelle.control_loop import ControlLoop
@@ -17,7 +16,8 @@ from windhil.nacelle.reloading import reload_on
 from windhil.nacelle.service import raise_priority
 from windhil.nacelle.station import Station
 from windhil.nacelle.threads import give_way_to_tick, run_below_tick
-from windhil.outlet import Outlet, first_of
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet, first_of
 
 
 async def run_site(

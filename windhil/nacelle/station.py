@@ -9,14 +9,14 @@ from controller.events import Event
 from drivers.links import OnBlock, board_for, build_links
 from drivers.pacing import Pacer
 from firmware_config.setup import Setup
-from windhil.garbage import collect_briefly
-from windhil.interrupts import Requests
 from windhil.logger.front import Logger, wall_clock
 from windhil.monitoring.orders import KEY_IS_RIGHT, Answer, Order, refusal
 from windhil.monitoring.uplink import Uplink
 from windhil.nacelle.reports import describe, utc_now
 from windhil.nacelle.service import Notifier
-from windhil.outlet import Outlet, first_of
+from windhil.processes.garbage import collect_briefly
+from windhil.processes.interrupts import Requests
+from windhil.processes.outlet import Outlet, first_of
 
 SHOWN_EVERY_S, WATCH_EVERY_S = 5.0, 0.25
 

@@ -14,12 +14,12 @@ from hil.results.folder import check_folder
 from hil.validation.case import Case, Context, NotApplicableError, load_cases
 from hil.validation.outcome import Outcome, wind_of
 from hil.validation.sweep import MOST_CASES
+from windhil.processes.workers import Lost, run_each
 from windhil.validation.cluster import run_on_cluster
 from windhil.validation.reports import write_reports
 from windhil.validation.running import run_case
 from windhil.validation.store import UNFINISHED, Store
 from windhil.validation.tables import Row
-from windhil.workers import Lost, run_each
 
 SUITE = DATA / "scenarios"
 PATIENCE_S = 300  # beyond twice its own duration, a case that takes this long has hung

@@ -4,7 +4,7 @@ import multiprocessing
 from contextlib import closing
 from math import inf
 
-from windhil.workers import Lost, run_each
+from windhil.processes.workers import Lost, run_each
 
 DIES, HANGS = "__import__('os')._exit(3)", "__import__('time').sleep(1e6)"
 PID = "__import__('os').getpid()"

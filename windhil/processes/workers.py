@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection, wait
 from threading import Thread
 from typing import Generic, NamedTuple, TypeVar
 
-from windhil.garbage import collect_seldom
+from windhil.processes.garbage import collect_seldom
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

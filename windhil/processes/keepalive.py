@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from controller.events import Event
 from firmware_config.errors import InputError, RunError
-from windhil.children import Child, Hear, child
+from windhil.processes.children import Child, Hear, child
 
 RESTART_S = 2.0
 LONGEST_REASON = 500
