@@ -19,6 +19,18 @@ def double(values):
 bind(double, values := np.array([21.0]))()
 print(values[0], sum(double.stats.cache_misses.values()))
 """
+PINNED_PROGRAM = """
+import numpy as np
+from hil.plant.jit import routine
+from hil.plant.pinning import pin, pinned
+
+@routine
+def double(address, kind):
+    pinned(address, kind)[0] *= 2
+
+pin(double, values := np.array([21.0]))()
+print(values[0], sum(double.stats.cache_misses.values()))
+"""
 
 
 @pytest.fixture
@@ -33,21 +45,22 @@ def homeless(tmp_path, monkeypatch):
     return tmp_path / f"windhil-cache-{os.getuid()}"
 
 
-def notices_and_compilations(folder):
+def notices_and_compilations(folder, program):
     folder.mkdir()
-    (folder / "program.py").write_text(PROGRAM)
+    (folder / "program.py").write_text(program)
     command = [sys.executable, folder / "program.py"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
     assert done.stdout.startswith("42.0 "), done.stderr
     return done.stderr.count("Compiling"), int(done.stdout.split()[1])
 
 
-def test_code_is_compiled_once_with_no_home_and_again_only_if_damaged(tmp_path, homeless):
-    assert notices_and_compilations(tmp_path / "first") == (1, 1)
-    assert notices_and_compilations(tmp_path / "installed-elsewhere") == (0, 0)
+@pytest.mark.parametrize("program", [PROGRAM, PINNED_PROGRAM], ids=["bound", "pinned"])
+def test_code_is_compiled_once_with_no_home_and_again_only_if_damaged(tmp_path, homeless, program):
+    assert notices_and_compilations(tmp_path / "first", program) == (1, 1)
+    assert notices_and_compilations(tmp_path / "installed-elsewhere", program) == (0, 0)
     for file in homeless.rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:100])
-    assert notices_and_compilations(tmp_path / "after-a-power-cut") == (1, 1)
+    assert notices_and_compilations(tmp_path / "after-a-power-cut", program) == (1, 1)
 
 
 def test_a_folder_that_others_could_write_is_not_used(homeless, capsys):

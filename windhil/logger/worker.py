@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from math import inf
 from queue import SimpleQueue
 from threading import Thread
 from typing import Protocol
@@ -13,6 +14,9 @@ from windhil.nacelle.threads import run_below_tick
 MOST_WAITING = 300  # batches: a minute
 SLOW_S = 5.0
 CLOSING_S = 10.0
+SHOWN_S = (
+    5.0  # for which a failure stands: batches come more often than anyone looks
+)
 MOST_EVENTS = 10_000
 SLOW_DISK = f"the disk has not answered for more than {SLOW_S:g} s"
 
@@ -28,7 +32,7 @@ class Worker:
     def __init__(self, sink: Sink, priority: int) -> None:
         self._sink, self._queue = sink, SimpleQueue[Batch | None]()
         self._busy_since: float | None = None
-        self._crash = ""
+        self._crash, self._crashed_at = "", -inf
         self._held: list[tuple[float, Event]] = []
         self._thread = Thread(target=self._work, args=[priority], daemon=True)
         self._thread.start()
@@ -37,7 +41,7 @@ class Worker:
     def fault(self) -> str:
         if (since := self._busy_since) is not None and time.monotonic() - since > SLOW_S:
             return SLOW_DISK
-        return self._crash or self._sink.fault
+        return self._crash if time.monotonic() - self._crashed_at < SHOWN_S else self._sink.fault
 
     def take(self, batch: Batch) -> None:
         """A sink sees from the batches' numbers what was dropped. Its events go with the next."""
@@ -57,8 +61,7 @@ class Worker:
             self._busy_since = time.monotonic()
             try:
                 self._sink.take(batch)
-                self._crash = ""
             except Exception as error:  # a fault in the logger must show, and stop nothing
-                self._crash = f"the logger failed: {error!r}"
+                self._crash, self._crashed_at = f"the logger failed: {error!r}", time.monotonic()
             self._busy_since = None
         self._sink.close()

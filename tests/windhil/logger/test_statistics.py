@@ -223,3 +223,24 @@ def test_a_disk_that_hangs_holds_nobody_up_and_loses_no_event(monkeypatch):
     thread.close()
     assert len(sink.taken) <= worker.MOST_WAITING + 2
     assert [time for batch in sink.taken for time, _ in batch.events] == list(range(1000))
+
+
+def test_one_batch_that_fails_still_shows_after_the_next_has_gone_well(monkeypatch):
+    class Stumbling:
+        fault, taken = "", []
+
+        def take(self, batch):
+            self.taken.append(1 / batch.number)
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(worker, "SHOWN_S", 1e6)
+    thread = worker.Worker(sink := Stumbling(), 0)
+    for number in range(3):
+        thread.take(Batch(None, "", number, 0, None))
+    thread.close()
+    assert sink.taken == [1, 0.5]
+    assert "ZeroDivisionError" in thread.fault
+    monkeypatch.setattr(worker, "SHOWN_S", 0)
+    assert not thread.fault
