@@ -22,6 +22,17 @@ def _run(words: list[str]) -> None:
         raise InputError(bench_advice(f"this use of `{words[0]}`")) from None
 
 
+def _flush_output() -> None:
+    """A reader that has had enough, such as `head`, is no error. A full disk is."""
+    try:
+        print(end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python tries again as it ends
+        if not isinstance(error, BrokenPipeError):
+            say(f"windhil: standard output cannot be written: {error.strerror}")
+            sys.exit(2)
+
+
 def main() -> None:
     reason = "the command line was wrong, or the command was interrupted; see standard error"
     # Our matrices are small, and its waiting threads spin, which starves a busy machine.
@@ -36,4 +47,5 @@ def main() -> None:
     finally:
         if "--json" in sys.argv and not {"-h", "--help"} & set(sys.argv):
             Result.print_once({"error": reason})
+        _flush_output()
         collect_no_more()

@@ -14,9 +14,7 @@ from windhil.nacelle.threads import run_below_tick
 MOST_WAITING = 300  # batches: a minute
 SLOW_S = 5.0
 CLOSING_S = 10.0
-SHOWN_S = (
-    5.0  # for which a failure stands: batches come more often than anyone looks
-)
+SHOWN_S = 5.0  # for which a failure stands: batches come more often than anyone looks
 MOST_EVENTS = 10_000
 SLOW_DISK = f"the disk has not answered for more than {SLOW_S:g} s"
 

@@ -24,7 +24,8 @@ Type=notify
 User={user}
 SupplementaryGroups=dialout
 ExecStart={python} -P -m windhil run {site}
-ExecReload=/bin/kill -HUP $MAINPID
+# The shell's own kill: a minimal system has no /bin/kill.
+ExecReload=/bin/sh -c 'kill -HUP ${{MAINPID}}'
 WatchdogSec={watchdog}
 WatchdogSignal=SIGKILL
 Restart=on-failure

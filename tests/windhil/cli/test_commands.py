@@ -1,5 +1,8 @@
 import json
+import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -89,6 +92,22 @@ def test_bad_input_exits_2_with_its_cause(tmp_path, arguments, words):
 def test_json_is_one_object_even_when_the_command_line_is_wrong():
     result = cli("sim", "--duration", "long", "--json")
     assert (result.returncode, list(json.loads(result.stdout))) == (2, ["error"])
+
+
+def test_a_closed_pipe_is_no_error_and_a_full_disk_is_named(tmp_path, monkeypatch):
+    def printing_to(output):
+        words = [sys.executable, "-m", "windhil", "check", tmp_path]
+        done = subprocess.run(words, stdout=output, stderr=subprocess.PIPE, timeout=PATIENCE_S)
+        os.close(output)
+        return done.returncode, done.stderr.decode()
+
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    cli("init", tmp_path)
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert printing_to(writer) == (0, "")
+    message = "windhil: standard output cannot be written: No space left on device\n"
+    assert printing_to(os.open("/dev/full", os.O_WRONLY)) == (2, message)
 
 
 def test_two_runs_cannot_share_a_new_folder(tmp_path):

@@ -2,9 +2,11 @@
 
 import os
 import re
+import shlex
 import signal
 import socket
 import subprocess
+import sys
 import time
 from functools import partial
 
@@ -27,6 +29,15 @@ def test_systemd_accepts_the_unit(tmp_path, program):
     assert (verdict.returncode, "windhil.service" in verdict.stderr) == (0, False)
     assert "User=windhil\n" in unit
     refused(cli("service", folder, "--user", "root"), "other than root")
+
+
+def test_the_units_reload_needs_no_program_but_the_shell(tmp_path):
+    cli("init", tmp_path)
+    line = re.search("ExecReload=(.*)", cli("service", tmp_path).stdout)[1]
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as service:
+        words = shlex.split(line.replace("${MAINPID}", str(service.pid)))
+        subprocess.run(words, env={"PATH": str(tmp_path)}, check=True)
+        assert (words[0], service.wait(PATIENCE_S)) == ("/bin/sh", -signal.SIGHUP)
 
 
 def test_notices_a_second_claim_a_reload_and_an_orderly_end(
