@@ -3,8 +3,9 @@
     python -m benchmarks.speed ../shared/data [--rosco-python PYTHON]
 
 Both run all of turb_18.wnd, with start-up left out. Ours includes writing the time series and
-counting fatigue cycles. PYTHON is an interpreter that has the `rosco` package. To show what limits
-the ratio, the controller's own steps are then timed in the same wind.
+counting fatigue cycles; the picture, which takes as long for any run, is timed apart. PYTHON is an
+interpreter that has the `rosco` package. To show what limits the ratio, the controller's own steps
+are then timed in the same wind.
 """
 
 import argparse
@@ -23,6 +24,7 @@ from firmware_config.setup import load_setup
 from hil.importing.choice import import_turbine
 from hil.importing.draft import Options
 from hil.plant.model import Plant
+from hil.results.folder import PICTURE, SUMMARY
 from hil.wind.source import load_wind
 
 ROUNDS, SECONDS = 5, 700
@@ -55,7 +57,7 @@ def main() -> None:
         wind,
         str(SECONDS),
     ]
-    ratios, shares = {"full": [], "reduced": []}, {"full": [], "reduced": []}
+    ratios, shares, pictured = ({"full": [], "reduced": []} for _ in range(3))
     with tempfile.TemporaryDirectory() as folder:
         turbine = Path(folder, "nrel5mw.toml")
         turbine.write_text(to_toml(import_turbine(deck, Options())[0]))
@@ -70,10 +72,13 @@ def main() -> None:
                 )
                 speed = ours["sim_seconds_per_second"]
                 found.append(speed / theirs["speed"])
+                drawing = (out / PICTURE).stat().st_mtime - (out / SUMMARY).stat().st_mtime
+                pictured[model].append(SECONDS / (SECONDS / speed + drawing) / theirs["speed"])
                 shares[model].append(controllers_seconds(turbine, wind, model) * speed / SECONDS)
                 print(f"{model}: {speed:.0f} x real time, {ours['mean_power_kw']:.0f} kW")
     for model, found in ratios.items():
         print(f"{model} over ROSCO: {median(found):.2f} ({min(found):.2f} to {max(found):.2f})")
+        print(f"  with the time to draw {PICTURE}, {median(pictured[model]):.2f}")
         share = median(shares[model])
         free = median(found) / (1 - share)
         print(f"  the controller takes {share:.0%}; were it free, the ratio would be {free:.1f}")

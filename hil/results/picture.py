@@ -31,6 +31,8 @@ PANELS = (
     ),
 )
 MOST_LABELS = 12
+# A layout engine would draw everything twice.
+MARGINS = {"left": 0.13, "right": 0.98, "top": 0.965, "bottom": 0.045, "hspace": 0.2}
 
 
 def draw_run(path: Path, title: str, run: Thinned, stops: Sequence[dict[str, Any]]) -> None:
@@ -38,9 +40,9 @@ def draw_run(path: Path, title: str, run: Thinned, stops: Sequence[dict[str, Any
     # Unwrapped, a wind that crosses north is one line and not a comb.
     data["nacelle_deg"] = np.unwrap(data["nacelle_deg"], period=360)
     data["wind_dir_deg"] = data["nacelle_deg"] + data["yaw_error_deg"]
-    figure = Figure(figsize=(11, 12), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    *panels, last = figure.subplots(len(PANELS) + 1, sharex=True)
+    figure = Figure(figsize=(11, 12))
+    figure.suptitle(title, y=0.99, parse_math=False)
+    *panels, last = figure.subplots(len(PANELS) + 1, sharex=True, gridspec_kw=MARGINS)
     for axes, (label, lines) in zip(panels, PANELS, strict=True):
         for column, name in lines.items():
             axes.plot(data["time_s"], data[column], linewidth=1, label=name)
