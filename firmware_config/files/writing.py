@@ -1,6 +1,7 @@
 """Writing files, whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -59,6 +60,8 @@ def whole_file(path: Path, *, replace: bool) -> Iterator[IO[bytes]]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
+                with suppress(OSError):  # a file that is replaced stays as private as it was
+                    shutil.copymode(target, draft)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

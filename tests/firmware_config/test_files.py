@@ -1,6 +1,7 @@
 import pytest
 
 from firmware_config.errors import InputError
+from firmware_config.files.writing import write_file
 from firmware_config.schema import DATA
 from firmware_config.setup import DEFAULT_SITE, load_setup
 from firmware_config.turbine import load_turbine
@@ -86,3 +87,10 @@ def test_tuning_goes_stale_with_the_rotor_but_not_with_a_gain_set_by_hand(tmp_pa
     assert tuned_after("torque_ki_nm = ", "torque_ki_nm = 1")
     assert tuned_after("radius_m = 41.0", "radius_m = 41")
     assert not tuned_after("radius_m = 41.0", "radius_m = 42")
+
+
+def test_a_file_that_is_replaced_keeps_its_permissions(tmp_path):
+    write_file(path := tmp_path / "turbine.toml", "old")
+    path.chmod(0o600)
+    write_file(path, "new", replace=True)
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)
