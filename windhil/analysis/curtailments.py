@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from drivers.logs.model import SECOND, Facts
 from windhil.analysis.records import Records, Ruling
-from windhil.analysis.stops import OF_THE_WEATHER, Stop, logged_seconds, stops_of
+from windhil.analysis.stops import OF_THE_WEATHER, TOO_SLOW, Stop, logged_seconds, stops_of
 
 AT_FAULT = ("fast_stop", "emergency_stop", "fault", "manual")
 LONGEST_RUN_UP = 300 * SECOND  # after that, it waits for the wind
@@ -41,7 +41,14 @@ class Accounts:
 
     @cached_property
     def stops(self) -> list[Stop]:
-        return list(_without(self._all_stops, [spell.span for spell in self._halts]))
+        """A rotor that is too slow under a rule's least pitch is that rule's doing."""
+        pitched = [spell.span for spell in self._all_spells if "pitch_deg" in spell.detail]
+        own = [
+            piece
+            for stop in self._all_stops
+            for piece in _without([stop], pitched if stop.cause in TOO_SLOW else [])
+        ]
+        return list(_without(own, [spell.span for spell in self._halts]))
 
     @cached_property
     def spells(self) -> list[Spell]:

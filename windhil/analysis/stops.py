@@ -9,7 +9,8 @@ from windhil.analysis.checks import spans
 from windhil.analysis.formulas import Array
 from windhil.analysis.records import LackingError, Records, Series
 
-FOR_WANT_OF_WIND = ("low_wind", "underspeed", "run_up_timeout")
+TOO_SLOW = ("underspeed", "run_up_timeout")
+FOR_WANT_OF_WIND = ("low_wind", *TOO_SLOW)
 OF_THE_WEATHER = (*FOR_WANT_OF_WIND, "storm", "cable_twist")
 CURTAILED = "curtailment"
 INFERRED = "no power in wind"

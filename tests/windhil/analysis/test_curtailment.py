@@ -8,12 +8,13 @@ import pandas as pd
 import pytest
 import tomlkit
 
+import windhil
 from drivers.logs.database import opened
 from firmware_config.setup import site_defaults
 from tests.commands import command
 from tests.logs import imported
 from tests.rules import WEATHER
-from tests.support import SLOW_TICKS, STEADY, play, simulation
+from tests.support import SLOW_TICKS, STEADY, play, setup_with, simulation
 from windhil.analysis.machine import facts_of, wake_facts
 from windhil.analysis.page import write_report
 from windhil.analysis.report import Choices, make_report
@@ -67,6 +68,24 @@ def test_each_curtailment_is_listed_apart_from_faults_and_out_of_the_power_curve
     with (tmp_path / "page/curtailments.csv").open() as file:
         assert [row["rule"] for row in csv.DictReader(file)] == ["line", *["'=birds"] * 2, "line"]
     assert "input1 is on" in (tmp_path / "page/report.html").read_text()
+
+
+def test_a_rotor_that_a_least_pitch_slows_to_a_stop_is_charged_to_that_rule(tmp_path):
+    rule = {"name": "quiet", "from_deg": 0, "to_deg": 360, "action": "least_pitch", "pitch_deg": 20}
+    bench = {"wind": 4.2, "start": "running", "model": "reduced"} | STEADY
+    site = {"sectors": [rule | {"direction_average_s": 1}], "bench": bench} | SLOW_TICKS
+    (tmp_path / "site.toml").write_text(tomlkit.dumps(site | {"log": {"black_box_mb": 0}}))
+    command("sim", tmp_path, "--duration", 600, "--record", "--out", tmp_path / "run")
+    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    report = report_of(tmp_path / "run/log/records.db")[2]
+
+    curve = setup_with().turbine.gains.power_curve
+    (logged_mps,) = windhil.read_log(tmp_path / "run/log/records.db")["wind_mps"]
+    free_kwh = np.interp(logged_mps, curve.wind_mps, curve.power_kw) / 6
+    assert summary["stops"][0]["cause"] == "underspeed"
+    assert report["operation"]["causes"] == []
+    lost_kwh = report["curtailment"]["lost_kwh"]
+    assert lost_kwh == pytest.approx(free_kwh - summary["energy_kwh"], rel=0.05)
 
 
 def scada(tmp_path, error, exponent, spread, count=4000):
