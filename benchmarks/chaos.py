@@ -4,7 +4,8 @@ python -m benchmarks.chaos [SECONDS] [SEED]
 
 The broker is mosquitto, saving each change, since the embedded one stores nothing and so can keep
 no subscriber's place. The logger is threads of `run`, and is measured with it. The exit status is
-1 if a check fails. It takes ten minutes or so for memory to settle and every budget to be met.
+1 if a check fails. `hil` takes twenty minutes to fill the samples for its picture, so a run much
+shorter than the hour fails the check of its memory.
 """
 
 import shutil

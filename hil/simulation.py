@@ -56,10 +56,11 @@ class Run(ABC):
         plant, control = self.plant, self._control
         last = round(self.duration * SAMPLE_RATE_HZ) * plant.steps_per_sample
         events: list[tuple[float, Event]] = []
+        dt, steps_per_sample = plant.dt, plant.steps_per_sample
         for step in range(plant.steps, last + 1):
-            if new := control(now := step * plant.dt):
+            if new := control(now := step * dt):
                 events += [(now, event) for event in new]
-            if step % plant.steps_per_sample == 0:
+            if step % steps_per_sample == 0:
                 yield plant.sample(), self._state(), events
                 events = []
             if step < last:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,17 +18,13 @@ from firmware_config.signals import OF_THE_GRID, SIGNAL_INDEX, SIGNALS, Signals
 
 BEFORE_S, AFTER_S = 5.0, 1.0
 ROW_S = 0.015  # measured values are kept no closer together than this
+MOST_ROWS = round((BEFORE_S + AFTER_S) / ROW_S) + 10  # a trip and its reset each add one
 WAVEFORMS = [
     Channel(kind + phase, phase, unit) for kind, unit in ("VV", "IA") for phase in ("A", "B", "C")
 ]
 _UNITS = {"v": "V", "a": "A", "kw": "kW", "hz": "Hz", "hzps": "Hz/s", "healthy": "none"}
 _PHASES = {"l1": "A", "l2": "B", "l3": "C", "l12": "AB", "l23": "BC", "l31": "CA"}
-
-
-class _Row(NamedTuple):
-    time: float
-    signals: Signals
-    tripped: bool
+_Row = tuple[float, Signals, bool]  # the time, what was measured, and whether the relay had tripped
 
 
 class _Trip(NamedTuple):
@@ -43,7 +40,8 @@ class TripRecords:
         self._setup, self._folder, self._save = setup, folder, save
         self._blocks: deque[Block] = deque()
         self._ahead = 0.0  # the loop's clock less the samples'
-        self._rows: deque[_Row] = deque()
+        self._rows: deque[_Row] = deque(maxlen=MOST_ROWS)
+        self._last_row = -inf
         self._trip: _Trip | None = None
         self._tripped = False
 
@@ -57,11 +55,10 @@ class TripRecords:
             blocks.popleft()
 
     def tick(self, now: float, signals: Signals, tripped_by: str) -> None:
-        rows, tripped = self._rows, bool(tripped_by)
-        if not rows or now - rows[-1].time > ROW_S or tripped != self._tripped:
-            rows.append(_Row(now, signals, tripped))
-            if rows[0].time < now - BEFORE_S - AFTER_S:
-                rows.popleft()
+        tripped = tripped_by != ""
+        if now - self._last_row > ROW_S or tripped is not self._tripped:
+            self._rows.append((now, signals, tripped))
+            self._last_row = now
         if tripped and not self._tripped and not self._trip:
             self._trip = _Trip(now, datetime.now(UTC), tripped_by)
         self._tripped = tripped
@@ -72,7 +69,8 @@ class TripRecords:
         """Save the record of a trip now, with what there is of the time after it."""
         if trip := self._trip:
             self._trip = None
-            blocks, rows = list(self._blocks), list(self._rows)
+            first = self._last_row - BEFORE_S - AFTER_S
+            blocks, rows = list(self._blocks), [row for row in self._rows if row[0] >= first]
             self._save(partial(self._write, trip, blocks, self._ahead, rows))
 
     def _write(self, trip: _Trip, blocks: list[Block], ahead: float, rows: list[_Row]) -> Path:

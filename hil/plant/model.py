@@ -45,8 +45,8 @@ from hil.wind.series import WindSeries, build_air
 SAMPLE_RATE_HZ = 10
 COLUMNS = len(Sample._fields)
 SETTLING_ROUNDS = 4  # of the generator and the grid's voltage
-_SIGNALS, _DEMANDS, _SAMPLE = (Struct(f"{n}d") for n in (len(SIGNALS), len(DEMANDS), COLUMNS))
-_JUST_HEARD = bytes(_DEMANDS.size)
+_SIGNALS, _SAMPLE = (Struct(f"{n}d") for n in (len(SIGNALS), COLUMNS))
+_JUST_HEARD = Struct(f"{len(DEMANDS)}d{8 * len(DEMANDS)}x")  # the demands, and their ages of zero
 
 
 def _raw(array: Array) -> memoryview:
@@ -73,10 +73,11 @@ class Plant:
             turbine, build_air(wind, turbine), self._density, self.dt, full=bench.model == "full"
         )
         self._examiner, self._blades = Examiner(self.frame), BladeFaults(turbine, self.frame)
+        orders = np.zeros((2, len(DEMANDS)))
         self.machine = Machine(
             clock=record(Clock, dt=self.dt, behind_rotor=setup.site.wind.behind_rotor),
             frame=self.frame,
-            orders=Orders(np.zeros(len(DEMANDS)), np.zeros(len(DEMANDS)), bench.watchdog_s),
+            orders=Orders(orders[0], orders[1], bench.watchdog_s),
             actuators=build_actuators(setup),
             grid=build_grid(setup),
             chain=build_chain(setup.turbine),
@@ -86,7 +87,7 @@ class Plant:
             sample=np.zeros(COLUMNS + len(Detail._fields)),
         )
         self._orders, self._sensors = self.machine.orders, self.machine.sensors
-        self._order_bytes, self._order_ages = _raw(self._orders.values), _raw(self._orders.ages)
+        self._order_bytes, self._sample = _raw(orders), _raw(self.machine.sample)
         self._readings, self._ages = _raw(self._sensors.readings), _raw(self._sensors.ages)
         self._missing = np.asarray(self._sensors.channels)["missing"]
         self.events: list[BenchEvent] = []  # those in force
@@ -119,7 +120,7 @@ class Plant:
 
     def command(self, demands: Demands) -> None:
         """Every demand at once, with a heartbeat."""
-        self._order_bytes[:], self._order_ages[:] = _DEMANDS.pack(*demands), _JUST_HEARD
+        self._order_bytes[:] = _JUST_HEARD.pack(*demands)
 
     def command_some(self, indices: Iterable[int], demands: Demands) -> None:
         for index in indices:
@@ -159,7 +160,7 @@ class Plant:
         self._next_change = 0.0
 
     def sample(self) -> Sample:
-        return new_record(Sample, _SAMPLE.unpack_from(self.machine.sample.data))
+        return new_record(Sample, _SAMPLE.unpack_from(self._sample))
 
     def detail(self) -> Detail:
         return Detail._make(self.machine.sample[COLUMNS:].tolist())
