@@ -2,7 +2,7 @@
 
     python -m benchmarks ../shared/data [NAME ...]
 
-With no name it runs those of speed, in about 35 minutes on an idle machine. `all` adds those of
+With no name it runs those of speed, which take most of an hour. `all` adds those of
 endurance and accuracy, which take about five hours and rewrite their pages of the manual.
 They need the `test` extra, and `speed` the whole `rosco` package.
 """
