@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
-from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from firmware_config.signals import OF_THE_GRID, SIGNAL_INDEX, SIGNALS, Signals
 
 BEFORE_S, AFTER_S = 5.0, 1.0
 ROW_S = 0.015  # measured values are kept no closer together than this
-MOST_ROWS = round((BEFORE_S + AFTER_S) / ROW_S) + 10  # a trip and its reset each add one
 WAVEFORMS = [
     Channel(kind + phase, phase, unit) for kind, unit in ("VV", "IA") for phase in ("A", "B", "C")
 ]
@@ -40,8 +38,7 @@ class TripRecords:
         self._setup, self._folder, self._save = setup, folder, save
         self._blocks: deque[Block] = deque()
         self._ahead = 0.0  # the loop's clock less the samples'
-        self._rows: deque[_Row] = deque(maxlen=MOST_ROWS)
-        self._last_row = -inf
+        self._rows: deque[_Row] = deque()
         self._trip: _Trip | None = None
         self._tripped = False
 
@@ -55,10 +52,11 @@ class TripRecords:
             blocks.popleft()
 
     def tick(self, now: float, signals: Signals, tripped_by: str) -> None:
-        tripped = tripped_by != ""
-        if now - self._last_row > ROW_S or tripped is not self._tripped:
-            self._rows.append((now, signals, tripped))
-            self._last_row = now
+        rows, tripped = self._rows, bool(tripped_by)
+        if not rows or now - rows[-1][0] > ROW_S or tripped != self._tripped:
+            rows.append((now, signals, tripped))
+            while rows[0][0] < now - BEFORE_S - AFTER_S:
+                rows.popleft()
         if tripped and not self._tripped and not self._trip:
             self._trip = _Trip(now, datetime.now(UTC), tripped_by)
         self._tripped = tripped
@@ -69,8 +67,7 @@ class TripRecords:
         """Save the record of a trip now, with what there is of the time after it."""
         if trip := self._trip:
             self._trip = None
-            first = self._last_row - BEFORE_S - AFTER_S
-            blocks, rows = list(self._blocks), [row for row in self._rows if row[0] >= first]
+            blocks, rows = list(self._blocks), list(self._rows)
             self._save(partial(self._write, trip, blocks, self._ahead, rows))
 
     def _write(self, trip: _Trip, blocks: list[Block], ahead: float, rows: list[_Row]) -> Path:

@@ -2,7 +2,6 @@ import json
 import os
 import signal
 import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ import pytest
 import windhil
 from firmware_config.schema import DATA
 from tests.commands import command
-from tests.support import PATIENCE_S, cli, read_columns, refused, wait_for, wind_file
+from tests.support import PATIENCE_S, WINDHIL, cli, read_columns, refused, wait_for, wind_file
 from windhil.bench.job import prepare
 from windhil.bench.simulated import run_simulated
 
@@ -96,7 +95,7 @@ def test_json_is_one_object_even_when_the_command_line_is_wrong():
 
 def test_a_closed_pipe_is_no_error_and_a_full_disk_is_named(tmp_path, monkeypatch):
     def printing_to(output):
-        words = [sys.executable, "-m", "windhil", "check", tmp_path]
+        words = [*WINDHIL, "check", tmp_path]
         done = subprocess.run(words, stdout=output, stderr=subprocess.PIPE, timeout=PATIENCE_S)
         os.close(output)
         return done.returncode, done.stderr.decode()
