@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, model_validator
 
 from windhil.firmware_config.airframe import Aerodynamics, Airfoil, Blade, Rotor, Tower
+from windhil.firmware_config.assumptions import Assumption, number_at
 from windhil.firmware_config.auxiliary import EQUIPMENT_SIGNALS
 from windhil.firmware_config.errors import InputError, suggest
 from windhil.firmware_config.former_keys import FORMER_TURBINE_KEYS
@@ -32,10 +33,11 @@ from windhil.firmware_config.machinery import (
     YawDrive,
 )
 from windhil.firmware_config.pitch_system import PitchDrive
-from windhil.firmware_config.schema import SparseTable, Table, load
+from windhil.firmware_config.schema import SparseTable, load
 from windhil.firmware_config.signals import SIGNAL_INDEX
 from windhil.firmware_config.tuning import Objectives, Production, Tuning
 from windhil.firmware_config.units import KILO, RPM
+from windhil.firmware_config.wind_sensors import WindSensors
 
 TORQUE_FADE_IN_PU = 0.1  # a converter's torque fades in over this share of the minimum speed
 MIN_DERATED_SPEED_PU = 0.6  # of rated speed
@@ -44,8 +46,9 @@ LOOP_SENSORS = ("generator_rpm", "tower_fa_mps2", "pitch1_deg", "power_kw", "bla
 Part = TypeVar("Part", bound=SparseTable)
 
 
-class Turbine(Table):
+class Turbine(SparseTable):
     former_keys = FORMER_TURBINE_KEYS
+    dumped_if_set = ("wind_sensors", "assumed")
 
     name: str
     control: Control = DEFAULT_CONTROL
@@ -62,6 +65,8 @@ class Turbine(Table):
     safety_chain: SafetyChain
     limits: Limits = Limits()
     sensors: dict[str, Sensor] = Field(default_factory=dict)
+    wind_sensors: WindSensors = WindSensors()
+    assumed: Annotated[dict[str, Assumption], Field(max_length=200)] = Field(default_factory=dict)
     blade: Blade
     airfoils: Annotated[dict[str, Airfoil], Field(max_length=200)]
     objectives: Objectives = Objectives()
@@ -76,6 +81,9 @@ class Turbine(Table):
         for name in self.sensors:
             if name not in (known := [*SIGNAL_INDEX, *EQUIPMENT_SIGNALS]):
                 raise ValueError(f"sensors: no signal '{name}'; {suggest(name, known)}")
+        for key in self.assumed:
+            if number_at(self, key) is None:
+                raise ValueError(f"assumed: the file has no number at '{key}'; remove this entry")
         slack = 1e-3 * self.rotor.radius_m
         first, last = self.blade.radius_m[0], self.blade.radius_m[-1]
         if first < self.rotor.hub_radius_m - slack or last > self.rotor.radius_m + slack:
@@ -122,6 +130,11 @@ class Turbine(Table):
     @property
     def kind(self) -> TurbineKind:
         return TURBINE_KINDS[self.control]
+
+    @property
+    def assumptions(self) -> dict[str, Assumption]:
+        """The entries of `assumed` whose value has not been changed since."""
+        return {key: row for key, row in self.assumed.items() if number_at(self, key) == row.value}
 
     @property
     def synchronous_speed(self) -> float:
@@ -231,7 +244,7 @@ class Turbine(Table):
         Users' files store it as `tuning.made_for`, so it is taken over the keys' first spellings.
         """
         skipped = {"name", "yaw", "thermal", "safety_chain", "limits", "sensors", "tuning"}
-        skipped.add("floating")
+        skipped |= {"floating", "wind_sensors", "assumed"}
         dumped = self.without_equipment().model_dump(exclude=skipped, exclude_defaults=True)
         values = self.former_keys.to_former(dumped)
         values["loop_sensors"] = [self.sensor(name).model_dump() for name in LOOP_SENSORS]

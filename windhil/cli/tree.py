@@ -8,6 +8,7 @@ from typer import Exit, Option, Typer
 
 from windhil.cli import (
     bench,
+    commissioning,
     compare,
     discon,
     grid,
@@ -15,8 +16,10 @@ from windhil.cli import (
     remote,
     replay,
     rules,
+    settings,
     site,
     turbine,
+    turbine_fit,
     validate,
 )
 from windhil.version import __version__
@@ -42,12 +45,27 @@ COMMANDS: tuple[Command, ...] = (
     grid.relay,
     grid.commission,
 )
-GROUPS = {"turbine": turbine.app, "log": log.app, "rules": rules.app, "discon": discon.app}
+turbine.app.registered_commands += turbine_fit.app.registered_commands
+GROUPS = {
+    "turbine": turbine.app,
+    "commissioning": commissioning.app,
+    "settings": settings.app,
+    "log": log.app,
+    "rules": rules.app,
+    "discon": discon.app,
+}
+
+
+def _names(group: str) -> list[str]:
+    commands = GROUPS[group].registered_commands
+    return [member.name or member.callback.__name__ for member in commands if member.callback]
+
 
 # These work in a plain installation. Every other command first looks for the `bench` extra.
 NACELLE_COMMANDS = (
     *("init", "check", "probe", "run", "manual", "service", "send", "key"),
     *("replay", "relay", "commission", "log import", "log summary"),
+    *(f"{group} {name}" for group in ("commissioning", "settings") for name in _names(group)),
 )
 
 
