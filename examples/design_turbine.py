@@ -436,6 +436,8 @@ def design(name: str) -> Turbine:
         spec.power_kw, spec.rotor_rpm, spec.gear_ratio, spec.control, spec.radius_m
     )
     parts = {"name": name} | overlay(overlay(parts, tables(spec)), spec.tables)
+    if name in EXAMPLES:  # users edit these for real machines, whose sensors no model describes
+        parts["wind_sensors"] = {"use_model": False}
     if spec.kind.fixed_pitch:
         parts["pitch"]["min_deg"] = stalling_pitch(validate(Turbine, parts, name))
     return tune(validate(Turbine, parts, name))

@@ -1,8 +1,8 @@
-"""The turbine file's `[wind_sensors]`: how to correct the anemometer and the vane on the nacelle."""
+"""The turbine file's `[wind_sensors]`: the corrections of the nacelle's anemometer and vane."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from windhil.firmware_config.columns import Column, check_columns, check_rising
 from windhil.firmware_config.schema import Table, both_or_neither
@@ -12,6 +12,8 @@ class WindSensors(Table):
     """A measured table replaces the model's correction of the anemometer."""
 
     use_model: bool = True  # correct them by the model of the rotor's wake, in `[tuning]`
+    # Without `use_model`: the share of that wake which the sensors meet on the bench.
+    uncorrected_wake_pu: Annotated[float, Field(ge=0, le=2)] = 0.0
     anemometer_mps: Column | None = None  # measured: readings while the turbine generates
     free_wind_mps: list[float] | None = None  # and the free wind at each
 
@@ -28,3 +30,7 @@ class WindSensors(Table):
                         "the wind must be from half to twice the reading, which must be above 0"
                     )
         return self
+
+    @property
+    def bench_wake_pu(self) -> float:
+        return 1.0 if self.use_model else self.uncorrected_wake_pu

@@ -15,13 +15,20 @@ class Wake(NamedTuple):
 
 
 def rotor_wake(setup: Setup) -> Wake:
-    """If the site has its own table of vane offsets, it replaces the turbine's."""
-    yaw, tuning = setup.site.yaw, setup.turbine.tuning
+    """A measured table replaces the model's: the turbine's for speed, the site's for the vane."""
+    yaw, tuning, sensors = setup.site.yaw, setup.turbine.tuning, setup.turbine.wind_sensors
     loss, winds, turns = NO_CORRECTION, yaw.offset_wind_mps, yaw.offset_deg
-    if setup.site.wind.behind_rotor and tuning and (readings := tuning.power_curve.anemometer_mps):
-        curve = tuning.power_curve
-        lost = [wind - reading for wind, reading in zip(curve.wind_mps, readings, strict=True)]
-        loss = [0.0, *readings], [0.0, *lost]
+    is_behind = setup.site.wind.behind_rotor
+    curve = tuning.power_curve if tuning and is_behind and sensors.use_model else None
+    if curve and (readings := curve.anemometer_mps):
+        loss = _losses(readings, curve.wind_mps)
         if curve.vane_offset_deg and not turns:
             winds, turns = [0.0, *readings], [0.0, *curve.vane_offset_deg]
+    if is_behind and sensors.anemometer_mps and sensors.free_wind_mps:
+        loss = _losses(sensors.anemometer_mps, sensors.free_wind_mps)
     return Wake(loss, (winds, [turn * DEG for turn in turns]) if winds and turns else NO_CORRECTION)
+
+
+def _losses(readings: list[float], free_winds: list[float]) -> Curve:
+    lost = [wind - reading for wind, reading in zip(free_winds, readings, strict=True)]
+    return [0.0, *readings], [0.0, *lost]

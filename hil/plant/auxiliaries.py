@@ -18,6 +18,7 @@ from windhil.firmware_config.signals import DEMANDS, SIGNALS
 from windhil.firmware_config.units import DEG
 from windhil.hil.plant.demands import ReceivedDemands, output_at
 from windhil.hil.plant.jit import Array, kernel, record
+from windhil.hil.plant.nacelle_wind import wake_share
 
 FIRST_SIGNAL, FIRST_OUTPUT = len(SIGNALS), len(DEMANDS)
 SWITCH_HOLD_S = 1.0  # a vibration switch stays tripped for this long
@@ -50,11 +51,11 @@ def output_places(setup: Setup) -> Places:
 
 def build_auxiliaries(setup: Setup) -> Auxiliaries:
     turbine, catalogue = setup.turbine, setup.catalogue
-    swirl = turbine.gains.power_curve.vane_offset_deg if setup.site.wind.behind_rotor else None
+    swirl = turbine.gains.power_curve.vane_offset_deg or [0.0]
     switches = record(
         Switches,
         cam_twist=turbine.yaw.twist_limit_deg * DEG,
-        vane_centre=np.mean(swirl or [0.0]) * DEG,
+        vane_centre=wake_share(setup) * np.mean(swirl) * DEG,
         vane_band=turbine.yaw.vane_switch_deg * DEG,
         max_acceleration=turbine.safety_chain.vibration_switch_pu * turbine.acceleration_scale,
     )

@@ -9,16 +9,15 @@ from windhil.hil.plant.auxiliaries import vane_bits, vibration_switch, write_aux
 from windhil.hil.plant.gauges import EDGE, FLAP
 from windhil.hil.plant.grid import DEAD_GRID_PU, sequence
 from windhil.hil.plant.heat import GEARBOX, WINDING
-from windhil.hil.plant.inflow import stream_at, wind_at
+from windhil.hil.plant.inflow import stream_at
 from windhil.hil.plant.jit import kernel
+from windhil.hil.plant.nacelle_wind import speed_and_vane
 from windhil.hil.plant.parts import Machine
 from windhil.hil.plant.peaks import hold_peaks
 from windhil.hil.plant.pitch import last_pitch_request
-from windhil.hil.plant.rotor import at_the_nacelle
 from windhil.hil.plant.samples import Detail, Sample
 from windhil.hil.plant.structure import GENERATOR, ROTOR
 
-CALM = 0.05  # m/s; below this a sonic anemometer gives no direction
 DETAILS = len(Detail._fields)
 
 
@@ -28,11 +27,7 @@ def _true_signals(machine: Machine) -> Signals:
     body, gauges, roots = frame.body, frame.gauges, frame.roots
     network, _, terminals = machine.grid
     volts, amps = network.base_volts, network.base_amps
-    wind = wind_at(frame.air, (0.0, 0.0, body.geometry.hub_height))
-    if machine.behind_rotor:
-        wind = at_the_nacelle(frame.rotor, body.geometry, wind)
-    speed = hypot(wind[0], wind[1])
-    vane = atan2(-wind[1], wind[0]) if speed >= CALM else nan
+    speed, vane = speed_and_vane(machine.nacelle_wind, frame, generator.closed)
     # Added to a value, this makes it unknown while the grid is dead.
     nan_if_dead = 0.0 if network.voltage >= DEAD_GRID_PU else nan
     return Signals(

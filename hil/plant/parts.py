@@ -17,6 +17,7 @@ from windhil.hil.plant.grid import Grid, build_grid
 from windhil.hil.plant.heat import Heat, build_heat
 from windhil.hil.plant.jit import Array, record
 from windhil.hil.plant.local_panel import LocalPanel
+from windhil.hil.plant.nacelle_wind import NacelleWind, build_nacelle_wind
 from windhil.hil.plant.peaks import Peaks
 from windhil.hil.plant.pitch import build_pitch_drives, build_pitch_system
 from windhil.hil.plant.pitch.interface import PitchDrive, PitchSystem
@@ -55,7 +56,7 @@ class Machine(NamedTuple):
     panel: LocalPanel
     heat: list[Heat]
     sensors: Sensors
-    behind_rotor: bool  # the wind sensors are on the nacelle, and not on a mast
+    nacelle_wind: NacelleWind
     peaks: Peaks
     truth: Array  # in the order of the catalogue's `signals`
     sample: Array  # in the order of Sample, Detail, the auxiliary signals, and those outputs
@@ -92,7 +93,7 @@ def build_machine(
         panel=record(LocalPanel),
         heat=build_heat(turbine),
         sensors=build_sensors(setup, dt, on_wires=on_wires),
-        behind_rotor=setup.site.wind.behind_rotor,
+        nacelle_wind=build_nacelle_wind(setup),
         peaks=record(Peaks, steps_per_sample=steps_per_sample),
         truth=np.zeros(len(catalogue.signals)),
         sample=np.zeros(len(Sample._fields) + len(Detail._fields) + auxiliaries),

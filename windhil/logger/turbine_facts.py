@@ -26,9 +26,9 @@ def facts_of(turbine: Turbine) -> Facts:
 
 def wake_facts(setup: Setup) -> Facts:
     """Return the rotor's effect on the nacelle's sensors, as the controller models it."""
-    curve = setup.turbine.gains.power_curve
-    if not (setup.site.wind.behind_rotor and (readings := curve.anemometer_mps)):
+    loss, turn = rotor_wake(setup)
+    if not (readings := loss[0][1:]):
         return {}
-    turn = rotor_wake(setup).turn
+    winds = [round(reading + interpolate(reading, *loss), 6) for reading in readings]
     turns = [interpolate(reading, *turn) / DEG for reading in readings]
-    return {"wake": {"wind_mps": curve.wind_mps, "anemometer_mps": readings, "swirl_deg": turns}}
+    return {"wake": {"wind_mps": winds, "anemometer_mps": readings, "swirl_deg": turns}}
