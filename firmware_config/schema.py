@@ -131,6 +131,21 @@ def validate(
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
 
 
+def validate_part(model: type[Table], data: dict[str, Any], source: object) -> dict[str, Any]:
+    """Check some of a table's keys, and return them in their present spellings."""
+    try:
+        present = model.former_keys.to_present(data)
+        model.model_validate(present)
+    except ValidationError as error:
+        wrong = [detail for detail in error.errors() if detail["type"] != "missing"]
+        problems = [_describe(detail, list(detail["loc"])) for detail in wrong[:MAX_ERRORS]]
+        if problems:
+            raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+    return present
+
+
 def load(model: type[T], path: Path) -> T:
     return cast(T, _load(model, path, read_text(path, LIMIT_MB)))
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, model_validator
 
 from windhil.firmware_config.airframe import Aerodynamics, Airfoil, Blade, Rotor, Tower
-from windhil.firmware_config.assumptions import Assumption, number_at
+from windhil.firmware_config.assumptions import DAMPING_KEYS, DYNAMIC_KEYS, Assumption, number_at
 from windhil.firmware_config.auxiliary import EQUIPMENT_SIGNALS
 from windhil.firmware_config.errors import InputError, suggest
 from windhil.firmware_config.former_keys import FORMER_TURBINE_KEYS
@@ -248,6 +248,9 @@ class Turbine(SparseTable):
         dumped = self.without_equipment().model_dump(exclude=skipped, exclude_defaults=True)
         values = self.former_keys.to_former(dumped)
         values["loop_sensors"] = [self.sensor(name).model_dump() for name in LOOP_SENSORS]
+        tuned_over = self.assumptions.keys() & {*DYNAMIC_KEYS, *DAMPING_KEYS}
+        if ranges := {key: self.assumed[key].model_dump() for key in tuned_over}:
+            values["ranges"] = ranges
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
     @property

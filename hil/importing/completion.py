@@ -1,5 +1,6 @@
 """Fills the gaps in a draft with typical values, and lists everything that was assumed."""
 
+from dataclasses import replace
 from math import pi
 from typing import Any
 
@@ -18,9 +19,16 @@ from windhil.hil.importing.masses import add_masses
 from windhil.hil.importing.viterna import STALLED_DEG, covers_all_angles, extend_polar
 from windhil.hil.plant.beams import blade_beam, top_of, tower_beam
 from windhil.hil.turbines.assumed import assumed_frame, assumed_parts, assumed_shaft
+from windhil.hil.turbines.ranges import with_ranges
 from windhil.hil.turbines.rounding import rounded
 
 MIN_SPECIFIC_POWER = 50  # W/m² of rotor area; real turbines have several times this
+# Of all the typical sensors, the control loops depend most on this one.
+SENSOR_KEYS = ("sensors.generator_rpm.noise", "sensors.generator_rpm.delay_s")
+NO_RANGE = ("blades", "hub_inertia_kgm2")  # the range of the blades' inertia covers the hub's
+UNCORRECTED = (
+    "The anemometer and the vane are not corrected for the rotor's wake until that is measured."
+)
 
 
 def complete(draft: Draft, options: Options) -> tuple[Turbine, list[str]]:
@@ -30,27 +38,43 @@ def complete(draft: Draft, options: Options) -> tuple[Turbine, list[str]]:
         draft.notes.insert(
             0, f"{origin} {TURBINE_KINDS[control].description}; --control changes that."
         )
-    power, rpm = _rating(draft, options)
-    if not 0 < (radius := draft.get("rotor", "radius_m")) <= 250:
-        raise InputError(f"{draft.source}: the rotor's radius must be 0 to 250 m, not {radius:g}")
-    assumed = assumed_frame(draft.tables, rpm)
-    gear_ratio = max(
-        draft.get("drivetrain", "gear_ratio") or assumed["drivetrain"]["gear_ratio"], 1.0
-    )
-    assumed = overlay(assumed, assumed_parts(power, rpm, gear_ratio, control, radius))
-    _adapt_to_control(draft, control, rpm, gear_ratio, assumed)
-    _extend_polars(draft, radius)
-    add_masses(draft, overlay(assumed, draft.tables))
-    assumed = overlay(assumed, assumed_shaft(overlay(assumed, draft.tables)))
-    turbine = _with_tower_mode(
-        draft, validate(Turbine, overlay(assumed, draft.tables), draft.source)
-    )
-    notes = [*draft.warnings, *draft.notes, *_assumptions(assumed, draft.tables)]
-    if (specific_power := turbine.rated_power / (pi * radius**2)) < MIN_SPECIFIC_POWER:
+    turbine, guesses = fill_gaps(draft, replace(options, control=control))
+    turbine = with_ranges(turbine, guesses)
+    notes = [*draft.warnings, *draft.notes, *_assumptions(draft.typical, draft.tables), UNCORRECTED]
+    specific_power = turbine.rated_power / (pi * turbine.rotor.radius_m**2)
+    if specific_power < MIN_SPECIFIC_POWER:
         notes.append(
             f"Check the rated power: it is only {specific_power:.2g} W for each m2 of rotor."
         )
     return turbine, notes
+
+
+def fill_gaps(draft: Draft, options: Options) -> tuple[Turbine, dict[str, str]]:
+    """The whole turbine, and its guessed keys as in `Draft.guesses`.
+
+    Afterwards, `draft.typical` has every typical value.
+    """
+    control = options.control or DEFAULT_CONTROL
+    power, rpm = _rating(draft, options)
+    if not 0 < (radius := draft.get("rotor", "radius_m")) <= 250:
+        raise InputError(f"{draft.source}: the rotor's radius must be 0 to 250 m, not {radius:g}")
+    assumed = assumed_frame(draft.tables, rpm)
+    drivetrain = overlay(overlay(assumed, draft.typical), draft.tables)["drivetrain"]
+    gear_ratio = max(drivetrain["gear_ratio"], 1.0)
+    assumed = overlay(assumed, assumed_parts(power, rpm, gear_ratio, control, radius))
+    assumed = overlay(assumed, draft.typical)
+    _adapt_to_control(draft, control, rpm, gear_ratio, assumed)
+    _extend_polars(draft, radius)
+    add_masses(draft, overlay(assumed, draft.tables))
+    draft.typical = assumed = overlay(assumed, assumed_shaft(overlay(assumed, draft.tables)))
+    tables = overlay({"wind_sensors": {"use_model": False}}, overlay(assumed, draft.tables))
+    turbine = _with_tower_mode(draft, validate(Turbine, tables, draft.source))
+    draft.guess("wind_sensors.uncorrected_wake_pu", *SENSOR_KEYS)
+    for table, values in assumed.items():
+        numbers = [key for key, value in values.items() if type(value) in (int, float)]
+        missing = [key for key in numbers if draft.get(table, key) is None and key not in NO_RANGE]
+        draft.guess(*(f"{table}.{key}" for key in missing))
+    return turbine, draft.guesses
 
 
 def _rating(draft: Draft, options: Options) -> tuple[float, float]:

@@ -36,8 +36,17 @@ class Draft:
     nacelle_kg: float | None = None
     nacelle_place: tuple[float, float] | None = None  # from the tower's top: downwind, and up
     bearing_kg: float = 0.0
+    blade_kg: float | None = None  # of one blade, if the source has no table of its structure
+    typical_blade_kg: float | None = None  # replaces the usual guess
+    tower_kg: float | None = None
     bare_tower_damping: float | None = None  # the damping ratio with no mass on top
     slip: float | None = None  # of an induction generator at its rating
+    typical: dict[str, Any] = field(default_factory=dict)  # tables that replace the usual guesses
+    # The keys of `tables` that are only guesses, with the name of each one's range in assumed.toml.
+    guesses: dict[str, str] = field(default_factory=dict)
+
+    def guess(self, *keys: str, range_of: str = "") -> None:
+        self.guesses |= {key: range_of or key for key in keys}
 
     def put(self, **tables: Any) -> None:
         """Merge these tables into the draft. Values of None are left out."""

@@ -26,11 +26,10 @@ def add_masses(draft: Draft, tables: dict[str, Any]) -> None:
     """`tables` are the draft's tables, with the assumed values filled in."""
     rotor = validate(Rotor, tables["rotor"] | {"blade_inertia_kgm2": 1.0}, draft.source)
     radii = rotor.hub_radius_m + rotor.length * np.append(ALONG, 1.0)
+    stated = {table: dict(draft.tables.get(table, {})) for table in ("rotor", "tower")}
     masses = _blade_masses(draft, rotor, radii)
     blade_kg = float(masses.sum())
-    hub_kg = _known_or_assumed(draft, "hub", draft.hub_kg, blade_kg)
-    nacelle_kg = _known_or_assumed(draft, "nacelle", draft.nacelle_kg, blade_kg)
-    body_masses = np.array([hub_kg, nacelle_kg, draft.bearing_kg])
+    body_masses = _body_masses(draft, blade_kg, rotor.blades)
     if not (blade_kg > 0 and body_masses.min() >= 0 and body_masses.sum() > 0):
         raise InputError(f"{draft.source}: the masses of blade, hub and nacelle must be above 0")
 
@@ -46,6 +45,10 @@ def add_masses(draft: Draft, tables: dict[str, Any]) -> None:
     total_kg = body_masses.sum() + rotor.blades * blade_kg
     downwind, up = (body_masses @ positions + rotor.blades * blade_kg * blades_position) / total_kg
     offsets = positions - body_masses @ positions / body_masses.sum()
+    modal = assumed_table("masses")
+    tower_kg = modal["tower_modal_pu"] * draft.tower_kg if draft.tower_kg else None
+    if not (tower_kg or draft.get("tower", "structure")):
+        draft.guess("tower.modal_mass_kg")
     draft.put(
         rotor={
             "blade_inertia_kgm2": rounded(masses @ (radii * cos(cone)) ** 2),
@@ -56,9 +59,23 @@ def add_masses(draft: Draft, tables: dict[str, Any]) -> None:
             "top_mass_offset_m": rounded(downwind),
             "top_mass_height_m": rounded(up),
             "top_inertia_kgm2": rounded(body_masses @ (offsets**2).sum(axis=1)),
-            "modal_mass_kg": rounded(assumed_table("masses")["modal_pu"] * total_kg),
+            "modal_mass_kg": rounded(total_kg + (tower_kg or (modal["modal_pu"] - 1) * total_kg)),
         },
     )
+    draft.put(**stated)
+
+
+def _body_masses(draft: Draft, blade_kg: float, blades: int) -> Array:
+    """The masses of the hub, the nacelle and the yaw bearing."""
+    if top_kg := draft.get("tower", "top_mass_kg"):
+        shares = np.array([*(assumed_table("masses")[f"{p}_pu"] for p in ("hub", "nacelle")), 0])
+        return np.asarray(shares / shares.sum() * (top_kg - blades * blade_kg))
+    if draft.hub_kg is None or draft.nacelle_kg is None:
+        draft.guess("tower.top_inertia_kgm2")
+        draft.guess("tower.top_mass_kg", range_of="" if draft.nacelle_kg is None else "from_mass")
+    hub_kg = _known_or_assumed(draft, "hub", draft.hub_kg, blade_kg)
+    nacelle_kg = _known_or_assumed(draft, "nacelle", draft.nacelle_kg, blade_kg)
+    return np.array([hub_kg, nacelle_kg, draft.bearing_kg])
 
 
 def _blade_masses(draft: Draft, rotor: Rotor, radii: Array) -> Array:
@@ -69,9 +86,15 @@ def _blade_masses(draft: Draft, rotor: Rotor, radii: Array) -> Array:
         return np.asarray(masses)
     scale, depths = assumed_table("masses"), 1 - typical()["blade_taper"] * ALONG
     masses = np.append(depths ** typical()["blade_mass_power"], 0)
-    masses *= scale["blade_kg"] * rotor.radius_m ** scale["blade_power"] / masses.sum()
-    draft.notes.append(f"Assumed a blade of {masses.sum():.0f} kg, with typical frequencies.")
-    return np.asarray(masses)
+    if inertia := draft.get("rotor", "blade_inertia_kgm2"):
+        return np.asarray(masses * inertia / (masses @ (radii * cos(rotor.cone_deg * DEG)) ** 2))
+    keys = ("rotor.blade_inertia_kgm2", "rotor.blade_mass_moment_kgm")
+    draft.guess(*keys, range_of="from_mass" if draft.blade_kg else "")
+    if not (blade_kg := draft.blade_kg):
+        usual_kg = scale["blade_kg"] * rotor.radius_m ** scale["blade_power"]
+        blade_kg = draft.typical_blade_kg or usual_kg
+        draft.notes.append(f"Assumed a blade of {blade_kg:.0f} kg, with typical frequencies.")
+    return np.asarray(masses * (blade_kg / masses.sum()))
 
 
 def _known_or_assumed(draft: Draft, part: str, known_kg: float | None, blade_kg: float) -> float:

@@ -11,6 +11,7 @@ from windhil.hil.tuning.laws import slip_stiffness
 from windhil.hil.tuning.linear import PITCH, SPEED, Lineariser
 from windhil.hil.tuning.loops import MIN_RADPS, Condition
 from windhil.hil.turbines.operation import OperatingPoint, operating_point
+from windhil.hil.turbines.ranges import corners
 from windhil.hil.turbines.steady import SteadyRotor, last_root
 
 SCHEDULE_WINDS_PU = (1.01, 1.06, 1.15, 1.3, 1.55, 1.9, 2.3, 2.8)  # of rated wind
@@ -23,15 +24,17 @@ class Conditions:
     """Linearises one turbine's plant at steady conditions, and caches the results."""
 
     def __init__(self, turbine: Turbine, rotor: SteadyRotor) -> None:
-        self._turbine, self._rotor, self._lineariser = turbine, rotor, Lineariser(turbine)
+        self._turbine, self._rotor = turbine, rotor
+        self._linearisers = [Lineariser(machine) for machine in (turbine, *corners(turbine))]
         self._fine_pitch = turbine.gains.fine_pitch_deg * DEG
         self._cache: dict[tuple[float, OperatingPoint], Condition] = {}
 
     def at(self, wind: float, point: OperatingPoint | None = None) -> Condition:
         point = point or operating_point(self._turbine, wind, self._rotor)
         if (wind, point) not in self._cache:
-            plant = self._lineariser.at(wind, point, slip_stiffness(self._turbine))
-            self._cache[wind, point] = Condition(wind=wind, point=point, plant=plant)
+            stiffness = slip_stiffness(self._turbine)
+            plant, *others = (each.at(wind, point, stiffness) for each in self._linearisers)
+            self._cache[wind, point] = Condition(wind, point, plant, tuple(others))
         return self._cache[wind, point]
 
     def is_pitching(self, point: OperatingPoint) -> bool:

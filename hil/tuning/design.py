@@ -67,11 +67,15 @@ def with_slack(turbine: Turbine, slack: Margins = SLACK) -> Margins:
 
 
 def models_over_lag_range(turbine: Turbine, conditions: Sequence[Condition]) -> list[LoopModel]:
-    """A model for each condition and set of lags. The first has the assumed lags."""
+    """A model for each condition, corner of the assumed ranges, and set of lags.
+
+    The first has the values of the turbine file.
+    """
     return [
         model
         for condition in conditions
-        for model in LoopModel(turbine, condition).over_lag_range()
+        for machine in (condition, *condition.at_corners)
+        for model in LoopModel(turbine, machine).over_lag_range()
     ]
 
 

@@ -17,6 +17,7 @@ bandwidths is our own.
 """
 
 from math import pi, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,6 @@ def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
     )
     inertia = turbine.rotor.inertia + turbine.geared_inertia
     kp, ki = 2 * DAMPING_RATIO * bandwidth * inertia, bandwidth**2 * inertia
-    disc = turbine.aerodynamics.air_density_kgpm3 / 2 * pi * turbine.rotor.radius_m**5
     schedule = (
         None
         if turbine.kind.is_stall_regulated
@@ -70,24 +70,40 @@ def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
     )
     regulates_power = turbine.generator.has_fixed_slip and not turbine.kind.fixed_pitch
     return Tuning(
+        **_set_points(turbine, rotor, fine_pitch, tip_speed_ratio, cp),
         made_for=turbine.fingerprint(),
-        fine_pitch_deg=round(fine_pitch / DEG, 2),
-        tip_speed_ratio=rounded(tip_speed_ratio),
-        power_coefficient=rounded(cp),
         rated_wind_mps=rounded(rated_wind),
         speed_filter_hz=rounded(corner / TURN),
-        optimal_gain_nms2=rounded(disc * cp / tip_speed_ratio**3),
         torque_kp_nms=rounded(kp / 2),  # half the bandwidth, to keep power smooth
         torque_ki_nm=rounded(ki / 4),
         pitch=schedule,
         power=_power_loop(turbine, rotor, fine_pitch, schedule, ki) if regulates_power else None,
-        change_over_mps=set_points.change_over(turbine, rotor, fine_pitch),
         start=tables.start_schedule(rotor, fine_pitch, tip_speed_ratio),
         production=_production(turbine, rotor, fine_pitch, tip_speed_ratio, schedule),
         power_curve=PowerCurve(
             wind_mps=[0, 1], power_kw=[0, 0], rotor_rpm=[0, 0], pitch_deg=[0, 0]
         ),
     )
+
+
+def provisional_tuning(
+    turbine: Turbine, rotor: SteadyRotor, fine_pitch: float, tip_speed_ratio: float, cp: float
+) -> Tuning:
+    """Only the keys that decide the steady operating points. No controller can run on it."""
+    return Tuning.model_construct(**_set_points(turbine, rotor, fine_pitch, tip_speed_ratio, cp))
+
+
+def _set_points(
+    turbine: Turbine, rotor: SteadyRotor, fine_pitch: float, tip_speed_ratio: float, cp: float
+) -> dict[str, Any]:
+    disc = turbine.aerodynamics.air_density_kgpm3 / 2 * pi * turbine.rotor.radius_m**5
+    return {
+        "fine_pitch_deg": round(fine_pitch / DEG, 2),
+        "tip_speed_ratio": rounded(tip_speed_ratio),
+        "power_coefficient": rounded(cp),
+        "optimal_gain_nms2": rounded(disc * cp / tip_speed_ratio**3),
+        "change_over_mps": set_points.change_over(turbine, rotor, fine_pitch),
+    }
 
 
 def _production(

@@ -56,6 +56,11 @@ class Condition(NamedTuple):
     wind: float
     point: OperatingPoint
     plant: Linearised
+    corners: tuple[Linearised, ...] = ()  # the same, at the ends of the assumed ranges
+
+    @property
+    def at_corners(self) -> list["Condition"]:
+        return [Condition(self.wind, self.point, plant) for plant in self.corners]
 
 
 class OpenLoop(NamedTuple):
@@ -82,7 +87,7 @@ class LoopModel:
     """The signals from which the laws are built, at one condition and with one set of lags."""
 
     def __init__(self, turbine: Turbine, condition: Condition, *, notch: bool = True) -> None:
-        self.turbine, (self.wind, self.point, self._plant) = turbine, condition
+        self.turbine, (self.wind, self.point, self._plant, _) = turbine, condition
         self.radps = frequencies(self._plant.whole, turbine.rated_speed)
         if gains := turbine.gains.production:
             near = NEAR_THE_DRIVETRAIN * gains.drivetrain_hz * TURN

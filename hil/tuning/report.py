@@ -13,7 +13,7 @@ from windhil.firmware_config.units import TURN
 from windhil.hil.tuning.design import aimed
 from windhil.hil.tuning.survey import AS_SET, Finding
 
-STYLES = ("o-", "+-.", "s--", "^:", "x:")  # one for each case
+STYLES = ("o-", "+-.", "s--", "^:", "x:", "v-")  # one for each case
 MAX_SHOWN_DB, CURVES = 40.0, 5
 
 

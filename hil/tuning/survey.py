@@ -15,9 +15,11 @@ from windhil.hil.tuning.loops import LoopModel, OpenLoop
 from windhil.hil.tuning.margins import Margins
 from windhil.hil.tuning.methods.choice import method_for
 from windhil.hil.tuning.methods.interface import SurveyCase
+from windhil.hil.turbines.ranges import corners
 from windhil.hil.turbines.steady import SteadyRotor
 
 AS_SET = "as set"  # the name of the case in which nothing is changed
+OVER_RANGES = "assumed ranges"
 OTHER_WAKE_MODEL = {"oye": "aerodyn4", "aerodyn4": "oye"}
 
 
@@ -38,28 +40,35 @@ class Finding(NamedTuple):
 def survey(turbine: Turbine, laws: Laws) -> list[Finding]:
     """Check each wind speed over the range of lags, and with both models of the wake.
 
-    The turbine's tuning method may add cases, such as derated running or a lost sensor.
+    The turbine's tuning method may add cases, such as derated running or a lost sensor. The last
+    case is the worst corner of the file's assumed ranges, if it has any.
     """
     rotor, wake = SteadyRotor(turbine), OTHER_WAKE_MODEL[turbine.aerodynamics.dynamic_inflow]
     aerodynamics = turbine.aerodynamics.model_copy(update={"dynamic_inflow": wake})
-    method = method_for(turbine, rotor)
-    with_other_wake = method_for(turbine.model_copy(update={"aerodynamics": aerodynamics}), rotor)
+    as_set = turbine.model_copy(update={"assumed": {}})
+    method = method_for(as_set, rotor)
+    with_other_wake = method_for(as_set.model_copy(update={"aerodynamics": aerodynamics}), rotor)
     cases = [
         (method, SurveyCase(name=AS_SET, laws=laws)),
         (with_other_wake, SurveyCase(name=f"{wake} wake", laws=laws)),
         *((method, case) for case in method.extra_survey_cases(laws)),
     ]
+    if corners(turbine):
+        cases.append((method_for(turbine, rotor), SurveyCase(name=OVER_RANGES, laws=laws)))
     findings: list[Finding] = []
     for source, case in cases:
         for condition, regime in sorted(source.survey_points(case), key=lambda pair: pair[0].wind):
-            model = LoopModel(turbine, condition, notch=case.laws.notch)
-            findings += _at_the_worst_lags(case, model, regime)
+            machines = condition.at_corners or [condition]
+            models = [LoopModel(turbine, machine, notch=case.laws.notch) for machine in machines]
+            findings += _at_the_worst_lags(case, models, regime)
     return findings
 
 
-def _at_the_worst_lags(case: SurveyCase, model: LoopModel, regime: Regime) -> Iterator[Finding]:
-    by_loop = defaultdict(list)
-    for lagged in model.over_lag_range():
+def _at_the_worst_lags(
+    case: SurveyCase, models: Sequence[LoopModel], regime: Regime
+) -> Iterator[Finding]:
+    by_loop, model = defaultdict(list), models[0]
+    for lagged in (lagged for machine in models for lagged in machine.over_lag_range()):
         for name, loop in active_loops(lagged, regime, case.laws).items():
             finding = Finding(
                 name=name,

@@ -22,10 +22,16 @@ def tune(turbine: Turbine) -> Turbine:
     if "production" in turbine.overrides and not turbine.kind.variable_speed:
         raise InputError(f"{turbine.name}: overrides.production is for variable speed; remove it")
     rotor = SteadyRotor(turbine)
+    draft = with_first_guess(turbine, rotor)
+    method_for(draft.turbine, rotor).design_gains(draft)
+    return draft.turbine_with({}, final=True)
+
+
+def with_first_guess(turbine: Turbine, rotor: SteadyRotor) -> TuningDraft:
+    """The set points and the steady curves, which are final, with rough gains."""
     draft = TuningDraft(turbine, first_guess(turbine, rotor).model_dump(exclude_none=True))
     production = draft.turbine.gains.production
     if production and (reason := turbine.band_fault(production.exclusion_rpm)):
         raise InputError(f"{turbine.name}: overrides.production.exclusion_rpm {reason}")
     draft.update({"power_curve": power_curve(draft.turbine, rotor).model_dump()})
-    method_for(draft.turbine, rotor).design_gains(draft)
-    return draft.turbine_with({}, final=True)
+    return draft

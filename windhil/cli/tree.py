@@ -20,6 +20,7 @@ from windhil.cli import (
     site,
     turbine,
     turbine_fit,
+    turbine_new,
     validate,
 )
 from windhil.version import __version__
@@ -45,27 +46,31 @@ COMMANDS: tuple[Command, ...] = (
     grid.relay,
     grid.commission,
 )
-turbine.app.registered_commands += turbine_fit.app.registered_commands
-GROUPS = {
-    "turbine": turbine.app,
-    "commissioning": commissioning.app,
-    "settings": settings.app,
-    "log": log.app,
-    "rules": rules.app,
-    "discon": discon.app,
+GROUPS = {  # the first of each has the group's help
+    "turbine": (turbine.app, turbine_new.app, turbine_fit.app),
+    "commissioning": (commissioning.app,),
+    "settings": (settings.app,),
+    "log": (log.app,),
+    "rules": (rules.app,),
+    "discon": (discon.app,),
 }
 
 
-def _names(group: str) -> list[str]:
-    commands = GROUPS[group].registered_commands
-    return [member.name or member.callback.__name__ for member in commands if member.callback]
+def _members(group: str) -> dict[str, Command]:
+    return {
+        f"{group} {member.name or member.callback.__name__}": member.callback
+        for declared in GROUPS[group]
+        for member in declared.registered_commands
+        if member.callback
+    }
 
 
 # These work in a plain installation. Every other command first looks for the `bench` extra.
 NACELLE_COMMANDS = (
     *("init", "check", "probe", "run", "manual", "service", "send", "key"),
     *("replay", "relay", "commission", "log import", "log summary"),
-    *(f"{group} {name}" for group in ("commissioning", "settings") for name in _names(group)),
+    *_members("commissioning"),
+    *_members("settings"),
 )
 
 
@@ -92,10 +97,9 @@ def make_app(arguments: Container[str] | None = None) -> Typer:
     for command in COMMANDS:
         add(app, command.__name__, command)
     for name, declared in GROUPS.items():
-        group = Typer(no_args_is_help=True, help=declared.info.help)
-        for member in declared.registered_commands:
-            assert member.callback
-            add(group, f"{name} {member.name or member.callback.__name__}", member.callback)
+        group = Typer(no_args_is_help=True, help=declared[0].info.help)
+        for path, command in _members(name).items():
+            add(group, path, command)
         app.add_typer(group, name=name)
     return app
 

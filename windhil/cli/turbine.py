@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from windhil.firmware_config.turbine import Turbine
 
-app = Typer(help="Import, tune and examine turbines.")
+app = Typer(help="Design, import, fit, tune and examine turbines.")
 
 
 TurbineName = Annotated[str, Argument(metavar="NAME|FILE", help="A shipped turbine, or a file.")]
@@ -90,7 +90,7 @@ def tune(
     file, laws = locate("turbines", turbine, Path()), read_site(site, {}).laws
     loaded = _load(turbine)
     if out:
-        refuse_to_replace([] if force else _files(out, turbine, "margins"))
+        refuse_to_replace([] if force else result_files(out, turbine, "margins"))
         make_folder(out)
     tuned = tuning.tune(loaded)
     findings = survey.survey(tuned, laws)
@@ -107,7 +107,7 @@ def tune(
     if out and rows:
         table = {key: [row[key] for row in rows] for key in rows[0]}
         plot = report.margins_plot(tuned, findings)
-        files = _save(_files(out, turbine, "margins"), plot, table, force=True)
+        files = save_plot_and_table(result_files(out, turbine, "margins"), plot, table, force=True)
         lines.append(f"Wrote {' and '.join(files)}.")
     elif rows:
         lines.append("For plots, add --out DIR.")
@@ -153,7 +153,7 @@ def campbell(
     loaded = _tuned(turbine)
     table = charts.campbell_table(loaded)
     plot = charts.campbell_plot(loaded, table)
-    files = _save(_files(out, turbine, "campbell"), plot, table, force=force)
+    files = save_plot_and_table(result_files(out, turbine, "campbell"), plot, table, force=force)
     found = charts.crossings(loaded, table)
     if json:
         keys = ("mode", "harmonic", "rotor_rpm")
@@ -175,7 +175,7 @@ def curves(
     loaded = _tuned(turbine)
     table = charts.curves_table(loaded)
     plot = charts.curves_plot(loaded, table)
-    files = _save(_files(out, turbine, "curves"), plot, table, force=force)
+    files = save_plot_and_table(result_files(out, turbine, "curves"), plot, table, force=force)
     if json:
         Result.print_once({"files": files, **table})
     else:
@@ -197,11 +197,11 @@ def _tuned(name: str) -> "Turbine":
     return turbine if has_curves else tuning.tune(turbine)
 
 
-def _files(folder: Path, name: str, what: str) -> list[Path]:
+def result_files(folder: Path, name: str, what: str) -> list[Path]:
     return [folder / f"{Path(name).stem}-{what}.{kind}" for kind in ("png", "csv")]
 
 
-def _save(
+def save_plot_and_table(
     files: list[Path], figure: "Figure", table: dict[str, list[Any]], *, force: bool
 ) -> list[str]:
     from windhil.firmware_config.files.writing import whole_file

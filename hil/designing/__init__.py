@@ -1,0 +1,1 @@
+"""`windhil turbine new`: a turbine from its datasheet and its power curve."""
