@@ -137,6 +137,11 @@ class Turbine(SparseTable):
         return {key: row for key, row in self.assumed.items() if number_at(self, key) == row.value}
 
     @property
+    def tuned_over(self) -> set[str]:
+        """The assumed keys over whose ranges the tuning must keep its margins."""
+        return self.assumptions.keys() & {*DYNAMIC_KEYS, *DAMPING_KEYS}
+
+    @property
     def synchronous_speed(self) -> float:
         """The rotor's synchronous speed, at the grid's nominal frequency."""
         return (self.generator.synchronous_rpm or 0.0) * RPM / self.drivetrain.gear_ratio
@@ -248,8 +253,7 @@ class Turbine(SparseTable):
         dumped = self.without_equipment().model_dump(exclude=skipped, exclude_defaults=True)
         values = self.former_keys.to_former(dumped)
         values["loop_sensors"] = [self.sensor(name).model_dump() for name in LOOP_SENSORS]
-        tuned_over = self.assumptions.keys() & {*DYNAMIC_KEYS, *DAMPING_KEYS}
-        if ranges := {key: self.assumed[key].model_dump() for key in tuned_over}:
+        if ranges := {key: self.assumed[key].model_dump() for key in self.tuned_over}:
             values["ranges"] = ranges
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 

@@ -21,6 +21,8 @@ from windhil.firmware_config.units import DEG, KILO, TURN
 RUN_UP_SPEED: Final = 1.005  # of synchronous speed
 MAX_CONNECTING_SLIP: Final = 0.02
 LOST_LOAD_OVERSPEED: Final = 0.045  # this far above rated speed, the grid no longer holds the rotor
+SLIPPING_OVERSPEED: Final = 0.025  # or this far above it, with less than this power
+UNLOADED_PU: Final = 0.5
 NO_POWER_PU: Final = 0.05
 MEAN_POWER_S: Final = 8.0
 MOTORING_PU: Final = -0.01
@@ -198,4 +200,10 @@ class ConstantSpeed(ControlStrategy[ConstantSpeedMemory]):
         """Both speeds must show it, so that one faulty sensor cannot feather the blades."""
         speed = min(signals.rotor_speed, signals.generator_speed / self._gear_ratio)
         rated = self._rated_speed * self._synchronous(signals) / self._synchronous_speed
-        return speed > (1 + LOST_LOAD_OVERSPEED) * rated
+        # At such a slip, a cage that is on a sound grid would give far more than rated power.
+        slip_pu = self._rated_speed / self._synchronous_speed - 1
+        is_slipping = speed > (1 + max(SLIPPING_OVERSPEED, slip_pu)) * rated
+        is_unloaded = signals.power < UNLOADED_PU * self._rated_power
+        return speed > (1 + LOST_LOAD_OVERSPEED) * rated or (
+            is_slipping and is_unloaded and not self._has_variable_slip
+        )

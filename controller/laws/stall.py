@@ -33,6 +33,8 @@ TIP_BRAKED_PU: Final = 0.6
 # In a strong wind they cannot do that, so it is also applied after this time.
 MAX_TIPS_ALONE_S: Final = 6.0
 RUNAWAY_PU: Final = 1.06  # above this speed it comes at once
+# A stalled rotor gains torque as it speeds up, so above this speed the brake helps active stall.
+OVERSPEED_PU: Final = 1.1
 
 
 class StallControl(ConstantSpeed):
@@ -66,7 +68,7 @@ class StallControl(ConstantSpeed):
         return self._brakes_during_stop(speed_pu, time_in_state)
 
     def _brakes_during_stop(self, speed_pu: float, time_in_state: float) -> bool:
-        return not speed_pu > STOPPED_PU
+        return not STOPPED_PU < speed_pu <= OVERSPEED_PU
 
     def is_up_to_speed(self, signals: Signals) -> bool:
         gain = self._memory.speed.rate * self._lead_s / self._synchronous(signals)

@@ -20,6 +20,7 @@ from windhil.controller.supervision.turn_averages import (
     TurnAverages,
     common_length,
     mean_length,
+    mean_of_lengths,
     significant_mean_length,
 )
 from windhil.firmware_config.reference_loads import steady_flap
@@ -42,6 +43,10 @@ HARD_SWAY_LIMITS: Final = {
 # The limits of the long means are about what the tolerances of a healthy rotor may give.
 STALLED_MEAN_LIMITS: Final = {16: 0.03, 32: 0.03, 64: 0.03}
 SIDE_MEAN_LIMITS: Final = {16: 0.0125, 32: 0.008, 64: 0.008}
+# For active stall, also of the mean length of groups of averages. Turbulence gives up to 0.008.
+REVERSING_COUNT: Final = 16
+REVERSING_GROUP: Final = 4
+REVERSING_LIMIT: Final = 0.018
 # With these weights, edgewise and sideways values scatter about as much as flapwise and fore-aft.
 EDGE_WEIGHT: Final = 0.5
 SIDE_WEIGHT: Final = 2.0
@@ -53,6 +58,18 @@ FROZEN_TURNS: Final = 0.5
 FROZEN_S: Final = 0.6
 FLAPWISE: Final = 0
 EDGEWISE: Final = 1
+
+
+def _in_and_out_of_stall(averages: list[list[float]]) -> float:
+    """Near rated wind, a wrong blade's extra load changes sign as the rotor stalls.
+
+    It then cancels in a long mean, but not in a mean of lengths.
+    """
+    size = significant_mean_length(averages)
+    if len(averages) != REVERSING_COUNT:
+        return size
+    share = mean_of_lengths(averages, REVERSING_GROUP) / REVERSING_LIMIT
+    return max(size, share * SIDE_MEAN_LIMITS[REVERSING_COUNT])
 
 
 class BladeResults(NamedTuple):
@@ -95,7 +112,8 @@ class BladeCheck(Part[BladeMemory]):
         self._by_mean_loads = Criterion(STALLED_MEAN_LIMITS, significant_mean_length, span)
         self._by_sway = Criterion(SWAY_LIMITS, common_length, span)
         self._by_hard_sway = Criterion(HARD_SWAY_LIMITS, mean_length, span)
-        self._by_side = Criterion(SIDE_MEAN_LIMITS, significant_mean_length, span)
+        size = _in_and_out_of_stall if turbine.kind.pitches_to_stall else significant_mean_length
+        self._by_side = Criterion(SIDE_MEAN_LIMITS, size, span)
         self._oscillation = FlapOscillationCheck(turbine)
 
     def subparts(self) -> dict[str, Part[Any]]:

@@ -75,6 +75,12 @@ def significant_mean_length(vectors: list[list[float]]) -> float:
     return hypot(*components)
 
 
+def mean_of_lengths(vectors: list[list[float]], group: int) -> float:
+    """The mean length of the means of successive groups of vectors, whatever their directions."""
+    starts = range(0, len(vectors), group)
+    return _mean([mean_length(vectors[start : start + group]) for start in starts])
+
+
 def _columns(vectors: list[list[float]]) -> list[list[float]]:
     return [[vector[index] for vector in vectors] for index in range(len(vectors[0]))]
 

@@ -6,6 +6,7 @@ from windhil.firmware_config.plausibility.alarm_rows import alarm_findings
 from windhil.firmware_config.plausibility.finding import Finding, Kind, as_toml
 from windhil.firmware_config.plausibility.site_keys import site_findings
 from windhil.firmware_config.plausibility.turbine_keys import turbine_findings
+from windhil.firmware_config.plausibility.unmeasured import unmeasured
 from windhil.firmware_config.setup import Setup
 from windhil.firmware_config.site import TURBINE_PREFIX
 
@@ -35,6 +36,7 @@ def review(setup: Setup) -> Review:
         for setting, value in allowed
         if (setting, value) not in needed
     ]
+    notes += [] if setup.logs_only else unmeasured(setup)
     findings = [finding for finding in by_setting.values() if finding.kind is not Kind.ADVICE]
     return Review(findings=findings, notes=notes)
 

@@ -14,7 +14,7 @@ from windhil.hil.designing.datasheet import SOURCE, Datasheet, draft_of
 from windhil.hil.designing.fit import fit_rotor
 from windhil.hil.importing.completion import fill_gaps
 from windhil.hil.importing.draft import Options
-from windhil.hil.scenarios.strength import strength_of
+from windhil.hil.scenarios.strength import feathered_flap_knm, strength_of
 from windhil.hil.tuning.tuning import tune, with_first_guess
 from windhil.hil.turbines.assumed import assumed_table
 from windhil.hil.turbines.ranges import with_ranges
@@ -38,8 +38,7 @@ def design_turbine(sheet: Datasheet) -> Design:
     turbine = validate(Turbine, overlay(turbine.model_dump(), sheet.tables), SOURCE)
     turbine, turbulence = fit_rotor(turbine, sheet)
     turbine = _with_cut_in(with_first_guess(turbine, SteadyRotor(turbine)).turbine, sheet, notes)
-    limits = {key: float(f"{value:.3g}") for key, value in strength_of(turbine)._asdict().items()}
-    limits |= turbine.limits.model_dump(include=set(limits), exclude_none=True)
+    limits = _limits(turbine)
     turbine = turbine.model_copy(update={"limits": turbine.limits.model_copy(update=limits)})
     guesses |= {key: key for key in ("blade.chord_m", *(f"limits.{name}" for name in limits))}
     unknown = {key: name for key, name in guesses.items() if not _is_given(sheet, key)}
@@ -53,6 +52,14 @@ def _control(sheet: Datasheet) -> tuple[str, list[str]]:
         description = TURBINE_KINDS[DEFAULT_CONTROL].description
         return DEFAULT_CONTROL, [f"Assumed {description}; --control changes that."]
     return control, []
+
+
+def _limits(turbine: Turbine) -> dict[str, float]:
+    """The load limits that the bench would assume. The blades must also bear a storm, parked."""
+    usual = strength_of(turbine)
+    strength = usual._replace(blade_flap_knm=max(usual.blade_flap_knm, feathered_flap_knm(turbine)))
+    assumed = {key: float(f"{value:.3g}") for key, value in strength._asdict().items()}
+    return assumed | turbine.limits.model_dump(include=set(assumed), exclude_none=True)
 
 
 def _is_given(sheet: Datasheet, key: str) -> bool:

@@ -119,7 +119,7 @@ def _unknowns(turbine: Turbine, sheet: Datasheet) -> dict[str, Unknown]:
 
 def _with_values(turbine: Turbine, values: dict[str, float]) -> Turbine:
     shape, rotor = Shape(*(values[name] for name in Shape._fields)), turbine.rotor
-    soft_stall = turbine.generator.is_direct
+    soft_stall = turbine.kind.is_stall_regulated
     changes = blade_tables(shape, rotor.radius_m, rotor.blades, soft_stall=soft_stall)
     for name, (table, key) in IN_THE_FILE.items():
         if name in values:

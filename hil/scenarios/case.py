@@ -11,6 +11,7 @@ from windhil.firmware_config.errors import InputError, suggest
 from windhil.firmware_config.loading import WiringError, anchor_events, load_setup
 from windhil.firmware_config.schema import beside, overlay, read_toml, validate
 from windhil.firmware_config.setup import Setup
+from windhil.firmware_config.turbine import Turbine
 from windhil.hil.bench_fittings import unwired_controls, with_north, with_panel
 from windhil.hil.relay_testing.playback import Playbacks, load_playbacks
 from windhil.hil.scenarios.applicability import (
@@ -46,6 +47,8 @@ class Case:
     recorded_wind: WindSeries | None
     played: Playbacks
     plc: bool = False
+    as_built: Turbine | None = None  # the plant's turbine, if it is not the controller's
+    varied: str = ""  # how that differs
 
     @property
     def label(self) -> str:
@@ -165,7 +168,7 @@ class _Builder:
         setup = self._loaded(changes)
         if setup.site.bench.controller:
             setup = setup.without_equipment()
-        data = setup.site.bench.model_dump() | {"wind": self._wind(scenario.wind, setup)}
+        data = setup.site.bench.model_dump() | {"wind": self._wind(scenario, setup)}
         bench = validate(Bench, data, self._path)
         setup = replace(setup, site=setup.site.model_copy(update={"bench": bench}))
         unwired = unwired_controls(setup)
@@ -206,9 +209,17 @@ class _Builder:
     def _beside(self, name: str | None) -> str | None:
         return str(beside(self._folder, name)) if name and Path(name).suffix else name
 
-    def _wind(self, wind: float | str, setup: Setup) -> float | str:
+    def _wind(self, scenario: Scenario, setup: Setup) -> float | str:
+        wind = scenario.wind
         speed = speed_named(wind, setup) if isinstance(wind, str) else float(wind)
-        return str(beside(self._folder, str(wind))) if speed is None else speed
+        if speed is None:
+            return str(beside(self._folder, str(wind)))
+        limit = speed_named(scenario.max_wind, setup) if scenario.max_wind else speed
+        if limit is None:
+            raise InputError('max_wind should name a speed, such as "cut_out-3"')
+        if speed > limit and not isinstance(wind, str):
+            raise NotApplicableError(f"its wind is above its max_wind of {limit:g} m/s")
+        return min(speed, limit)
 
 
 def _refuse_command_events(events: list[dict[str, Any]]) -> None:

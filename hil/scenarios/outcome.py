@@ -1,18 +1,22 @@
 """Runs a case in simulated time, and reduces any case's record to a verdict, loads and traces."""
 
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
 from windhil.controller.events import Event
+from windhil.firmware_config.setup import Setup
 from windhil.hil.discon_host.simulation import simulation_of
 from windhil.hil.plant.jit import Array
 from windhil.hil.results.fatigue import Fatigue
 from windhil.hil.results.figures import LOADS, WOEHLER_EXPONENTS
+from windhil.hil.scenarios.as_built import AsBuilt
 from windhil.hil.scenarios.case import Case
 from windhil.hil.scenarios.expectation import Check
 from windhil.hil.scenarios.record import Record, make_record
+from windhil.hil.simulation import Run
 from windhil.hil.wind.gusts import with_events
 from windhil.hil.wind.series import WindSeries
 from windhil.hil.wind.source import base_wind
@@ -50,7 +54,7 @@ def wind_of(case: Case) -> WindSeries:
 
 
 def simulate_case(case: Case) -> Record:
-    simulation = simulation_of(case.setup, wind_of(case), case.played)
+    setup, simulation = _simulation(case)
     rows: list[Array] = []
     events: list[tuple[float, Event]] = []
     for _, _, new_events in simulation.run():
@@ -58,7 +62,19 @@ def simulate_case(case: Case) -> Record:
         events += new_events
     if simulation.failure:
         raise simulation.failure
-    return make_record(case.setup, rows, events)
+    return make_record(setup, rows, events)
+
+
+def _simulation(case: Case) -> tuple[Setup, Run]:
+    """The plant's set-up, and the simulation."""
+    believed, wind = case.setup, wind_of(case)
+    if case.as_built is None:
+        return believed, simulation_of(believed, wind, case.played)
+    built = replace(believed, turbine=case.as_built)
+    if believed.site.bench.controller:  # a library has its own idea of the turbine
+        built = built.without_equipment()
+        return built, simulation_of(built, wind, case.played)
+    return built, AsBuilt(believed, built, wind, case.played)
 
 
 def judge(case: Case, record: Record) -> Outcome:

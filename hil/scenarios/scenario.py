@@ -42,6 +42,7 @@ class Scenario(Table):
     controller: str | None = None
     controller_input: str | None = None
     wind: float | str
+    max_wind: str | None = None  # lowers a named wind; a case with a higher number is left out
     duration_s: Annotated[float, Field(ge=0.1, le=MAX_DURATION_S)]
     start: Start = "running"
     model: Model | None = None

@@ -73,6 +73,15 @@ def _flat_in_a_storm(turbine: Turbine) -> tuple[float, float]:
     return float(flap), float(on_the_rotor + on_the_tower)
 
 
+def feathered_flap_knm(turbine: Turbine) -> float:
+    """The root moment of a feathered blade that the gust meets at its angle of greatest lift."""
+    blade, rotor = turbine.blade, turbine.rotor
+    pressure = turbine.aerodynamics.air_density_kgpm3 / 2 * STORM_MPS**2
+    radii, lifts = np.array(blade.radius_m), [max(turbine.airfoils[n].cl) for n in blade.airfoil]
+    forces = pressure * np.array(lifts) * blade.chord_m  # on each metre
+    return float(np.trapezoid(forces * (radii - rotor.hub_radius_m), radii)) / KILO
+
+
 def _unloaded_clearance(turbine: Turbine) -> float:
     air, density = build_air(steady_wind(), turbine), turbine.aerodynamics.air_density_kgpm3
     frame = build_airframe(turbine, air, density, 1.0, full=False)

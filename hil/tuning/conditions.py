@@ -8,7 +8,7 @@ from windhil.firmware_config.laws import Laws
 from windhil.firmware_config.turbine import Turbine
 from windhil.firmware_config.units import DEG, RPM
 from windhil.hil.tuning.laws import slip_stiffness
-from windhil.hil.tuning.linear import PITCH, SPEED, Lineariser
+from windhil.hil.tuning.linear import PITCH, SPEED, Linearised, Lineariser
 from windhil.hil.tuning.loops import MIN_RADPS, Condition
 from windhil.hil.turbines.operation import OperatingPoint, operating_point
 from windhil.hil.turbines.ranges import corners
@@ -34,8 +34,15 @@ class Conditions:
         if (wind, point) not in self._cache:
             stiffness = slip_stiffness(self._turbine)
             plant, *others = (each.at(wind, point, stiffness) for each in self._linearisers)
+            if point.pitch != self._fine_pitch:  # a machine that cannot settle here moves on
+                others = list(filter(self.is_slowed_by_pitch, others))
             self._cache[wind, point] = Condition(wind, point, plant, tuple(others))
         return self._cache[wind, point]
+
+    def is_slowed_by_pitch(self, plant: Linearised) -> bool:
+        """Only then can a pitch loop settle: see `at_pitch_onset`."""
+        dc_gain = plant.whole.response(np.array([MIN_RADPS]))[SPEED, PITCH, 0]
+        return bool(dc_gain.real * self._turbine.pitch.sign < 0)
 
     def is_pitching(self, point: OperatingPoint) -> bool:
         return abs(point.pitch - self._fine_pitch) > MIN_PITCH_STEP
@@ -68,8 +75,7 @@ class Conditions:
         for wind in (share * onset for share in ONSET_WINDS_PU):
             if (point := point_at(wind)).pitch != fine:
                 condition = self.at(wind, point)
-                dc_gain = condition.plant.whole.response(np.array([MIN_RADPS]))[SPEED, PITCH, 0]
-                if dc_gain.real * self._turbine.pitch.sign < 0:
+                if self.is_slowed_by_pitch(condition.plant):
                     return [condition]
         return []
 

@@ -39,6 +39,8 @@ TOWER_DAMPER_ON_AND_OFF = np.array([[1, 1, 1, 1, 1], [1, 1, 1, 0, 0]])
 
 # Slack is added to the target margins, so that they also hold between the rows of the schedule.
 SLACK = Margins(gain_db=0.3, phase_deg=0.8)
+# The worst corner of the assumed ranges changes between the rows too.
+RANGE_SLACK = Margins(gain_db=0.6, phase_deg=1.0)
 # The pitch loop's slack, with the tower damper on and off. That loop touches its disc between the
 # two crossovers, so it has more phase margin than the disc guarantees. Switching the damper off
 # changes little at gain crossover.
@@ -60,10 +62,8 @@ def aimed(turbine: Turbine) -> Margins:
 
 def with_slack(turbine: Turbine, slack: Margins = SLACK) -> Margins:
     """The target margins plus the slack."""
-    target = aimed(turbine)
-    return Margins(
-        gain_db=target.gain_db + slack.gain_db, phase_deg=target.phase_deg + slack.phase_deg
-    )
+    parts = [aimed(turbine), slack, *[RANGE_SLACK] * bool(turbine.tuned_over)]
+    return Margins(*map(sum, zip(*parts, strict=True)))
 
 
 def models_over_lag_range(turbine: Turbine, conditions: Sequence[Condition]) -> list[LoopModel]:
@@ -121,7 +121,14 @@ def _row(
         cost = pitch_cost(nominal, signals[0], noise * scales[:, None, None], torque_laws[0])
     else:
         cost = distance_from_guess
-    return search(cost, stable_start(models, signals, torque_laws), BOUNDS, constraints) * scales
+
+    def on_filtered_speed() -> Array:
+        """The estimator's speed can let in so much of a mode that no plain PI law suits it."""
+        plain = [pitch_signals(m, feed_forward=False) * scales[:, None, None] for m in models]
+        return stable_start(models, plain, torque_laws)
+
+    start = stable_start(models, signals, torque_laws)
+    return search(cost, start, BOUNDS, constraints, on_filtered_speed) * scales
 
 
 def _scales(model: LoopModel, feed_forward: bool) -> Array:

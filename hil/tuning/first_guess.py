@@ -32,6 +32,7 @@ from windhil.firmware_config.turbine import Turbine
 from windhil.firmware_config.units import DEG, RPM, TURN
 from windhil.hil.plant.structure import torsion_frequency
 from windhil.hil.tuning import set_points, tables
+from windhil.hil.turbines.ranges import corners
 from windhil.hil.turbines.rounding import rounded
 from windhil.hil.turbines.steady import SteadyRotor
 
@@ -54,7 +55,7 @@ def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
         fine_pitch = set_points.fixed_speed_pitch(turbine, rotor)
     rated_wind = set_points.rated_wind(turbine, rotor, fine_pitch)
     # Constant power acts as negative damping, so the speed filter must remove the shaft's mode.
-    corner = min(torsion_frequency(turbine) / 4, 4 * turbine.rated_speed)
+    corner = min(_lowest_torsion(turbine) / 4, 4 * turbine.rated_speed)
     bandwidth = min(
         turbine.rated_speed / 2,  # well below the 1P loads
         0.3 * turbine.tower.frequency_hz * TURN,  # a faster loop would take damping from the tower
@@ -84,6 +85,11 @@ def first_guess(turbine: Turbine, rotor: SteadyRotor) -> Tuning:
             wind_mps=[0, 1], power_kw=[0, 0], rotor_rpm=[0, 0], pitch_deg=[0, 0]
         ),
     )
+
+
+def _lowest_torsion(turbine: Turbine) -> float:
+    """The drivetrain's frequency in rad/s, at its lowest over the assumed ranges."""
+    return min(map(torsion_frequency, (turbine, *corners(turbine))))
 
 
 def provisional_tuning(
@@ -118,7 +124,7 @@ def _production(
     speed, torsion = turbine.rated_speed, torsion_frequency(turbine)
     ipc_max_deg = min(IPC_RATE_PU * turbine.pitch.rate_dps / speed, MAX_IPC_DEG)
     return Production(
-        estimator_hz=rounded(min(5 * speed, torsion / 2) / TURN),
+        estimator_hz=rounded(min(5 * speed, _lowest_torsion(turbine) / 2) / TURN),
         mean_wind_s=rounded(2 / speed),
         tracking=TRACKING,
         notch_width=NOTCH_WIDTH,

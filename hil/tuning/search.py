@@ -25,6 +25,7 @@ TOLERANCE = 1e-3  # how far a loop may cross a tangent
 RESTART_FACTOR = 0.7  # if no gains keep the first tangents, the search restarts with lower gains
 TANGENTS_AT_ONCE = 400
 ROLLED_OFF_GAIN = 0.4  # once a loop's gain is below this, only a resonance can raise it again
+MIN_SHARE, MAX_SHARE = -100.0, 1.02  # of the discs, in the search for the widest margins
 CONVERGED = 0.01  # a round that lowers the cost by a smaller share is the last
 
 # An open loop, with a row for each gain and a column for each frequency, and the margins it needs.
@@ -36,16 +37,59 @@ def search(
     start: Array,
     bounds: Sequence[tuple[float, float]],
     constraints: Sequence[Constraint],
+    second_start: Callable[[], Array] | None = None,
 ) -> Array:
     """The gains of lowest cost, within `bounds`, that keep the constraints.
 
     At the start, a resonance may encircle -1. So the first round keeps all resonances to the right
     of the disc. Later rounds do the same for any resonance that is sharp enough to skip over the
-    disc between two frequencies.
+    disc between two frequencies. If that fails, the search first widens the margins, from
+    `second_start` if there is one. If no gains keep the constraints, the result comes nearest.
     """
-    rows = np.hstack([loop for loop, _ in constraints])
+    if (gains := _descend(cost, start, bounds, constraints)) is not None:
+        return gains
+    nearest = _widest_margins(second_start() if second_start else start, bounds, constraints)
+    gains = _descend(cost, nearest, bounds, constraints, restarts=False)
+    return nearest if gains is None else gains
+
+
+def _stacked(constraints: Sequence[Constraint]) -> tuple[Complex, Array, Array]:
+    """All the loops side by side, with the centre and the radius of the disc at each column."""
     discs = [np.full((loop.shape[1], 2), margins.disc) for loop, margins in constraints]
-    (centres, radii), gains, last_cost = np.vstack(discs).T, start, inf
+    centres, radii = np.vstack(discs).T
+    return np.hstack([loop for loop, _ in constraints]), centres, radii
+
+
+def _widest_margins(
+    start: Array, bounds: Sequence[tuple[float, float]], constraints: Sequence[Constraint]
+) -> Array:
+    """The gains whose loops stay outside the largest discs, if all are shrunk by the same share."""
+    (rows, centres, radii), gains, last_share = _stacked(constraints), start, -inf
+    for _ in range(MAX_ROUNDS):
+        from_centre = gains @ rows - centres
+        normals = (from_centre / np.abs(from_centre)).conj()
+        normals[np.hstack([_past_crossover(gains @ loop) for loop, _ in constraints])] = 1.0
+        scale = np.maximum(np.abs(from_centre), 1.0)
+        slopes = np.column_stack([(rows * normals).real.T, -radii]) / scale[:, None]
+        minima, limits = centres * normals.real / scale, [*bounds, (MIN_SHARE, MAX_SHARE)]
+        *found, share = _minimise(lambda x: -x[-1], np.append(gains, 1.0), limits, slopes, minima)
+        gains = np.array(found)
+        if share >= MAX_SHARE - TOLERANCE or abs(share - last_share) < CONVERGED:
+            break
+        last_share = share
+    return gains
+
+
+def _descend(
+    cost: Callable[[Array], float],
+    start: Array,
+    bounds: Sequence[tuple[float, float]],
+    constraints: Sequence[Constraint],
+    *,
+    restarts: bool = True,
+) -> Array | None:
+    """The rounds of the search. The result is None if no round keeps its tangents."""
+    (rows, centres, radii), gains, last_cost = _stacked(constraints), start, inf
     kept_right = np.zeros(len(radii), bool)
     for _ in range(MAX_ROUNDS):
         from_centre = gains @ rows - centres
@@ -57,7 +101,7 @@ def search(
         slopes, minima = slopes / scale[:, None], minima / scale
         solution = _minimise(cost, gains, bounds, slopes, minima)
         if not (slopes @ solution - minima).min() > -TOLERANCE:
-            if last_cost < inf:
+            if last_cost < inf or not restarts:
                 break
             gains = np.maximum(RESTART_FACTOR * gains, [low for low, _ in bounds])
             continue
@@ -69,7 +113,7 @@ def search(
         if last_cost - new_cost < CONVERGED * new_cost:
             break
         last_cost = new_cost
-    return np.asarray(gains)
+    return np.asarray(gains) if last_cost < inf else None
 
 
 def _past_crossover(loop: Complex) -> NDArray[np.bool_]:
@@ -102,7 +146,8 @@ def _minimise(
         room = np.where(included, inf, slopes @ solution - minima)
         if included.any() and not room.min() < -TOLERANCE / 10:
             return solution
-        included[np.argsort(room)[:TANGENTS_AT_ONCE]] = True
+        count = min(TANGENTS_AT_ONCE, len(room))
+        included[np.argpartition(room, count - 1)[:count]] = True
         tangents = {
             "type": "ineq",
             "fun": lambda gains, rows=slopes[included], low=minima[included]: rows @ gains - low,

@@ -15,7 +15,6 @@ from windhil.hil.tuning.loops import LoopModel, OpenLoop
 from windhil.hil.tuning.margins import Margins
 from windhil.hil.tuning.methods.choice import method_for
 from windhil.hil.tuning.methods.interface import SurveyCase
-from windhil.hil.turbines.ranges import corners
 from windhil.hil.turbines.steady import SteadyRotor
 
 AS_SET = "as set"  # the name of the case in which nothing is changed
@@ -53,7 +52,7 @@ def survey(turbine: Turbine, laws: Laws) -> list[Finding]:
         (with_other_wake, SurveyCase(name=f"{wake} wake", laws=laws)),
         *((method, case) for case in method.extra_survey_cases(laws)),
     ]
-    if corners(turbine):
+    if turbine.tuned_over:
         cases.append((method_for(turbine, rotor), SurveyCase(name=OVER_RANGES, laws=laws)))
     findings: list[Finding] = []
     for source, case in cases:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from windhil.campaign.assumptions import Sweep
 from windhil.campaign.cluster import run_on_cluster
 from windhil.campaign.reports import write_reports
 from windhil.campaign.running import run_case
@@ -96,26 +97,47 @@ def run_campaign(
     jobs: int,
     dask: str | None,
     force: bool,
-    progress: Callable[[int], None],
+    progress: Callable[[int, int], None],
+    sweep: Sweep | None = None,
 ) -> dict[str, Any]:
-    """Returns the contents of results.json. `progress` is called with the number of cases done."""
+    """Returns the contents of results.json.
+
+    `progress` is called with the number of cases done and their total. A sweep counts from 0 again.
+    """
     resuming = (folder / UNFINISHED).is_dir()
     check_folder(folder, force=force or resuming)
     store = Store(folder, realtime=realtime, force=force)
-    outcomes = {index: outcome for index, case in enumerate(cases) if (outcome := store.get(case))}
-    to_run = [index for index in range(len(cases)) if index not in outcomes]
-    progress(resumed := len(outcomes))
-    if waiting := [cases[index] for index in to_run]:
-        if dask:
-            finished = run_on_cluster(waiting, dask)
-        else:
-            finished = run_locally(waiting, jobs, realtime=realtime)
-        with closing(finished):
-            for position, outcome in finished:
-                store.put(waiting[position], outcome)
-                outcomes[to_run[position]] = outcome
-                progress(len(outcomes))
-    rows = [Row(case=case, outcome=outcomes[index]) for index, case in enumerate(cases)]
-    results = write_reports(folder, rows, realtime=realtime)
+    runner = partial(run_locally, jobs=jobs, realtime=realtime)
+    run = (lambda waiting: run_on_cluster(waiting, dask)) if dask else runner
+    outcomes, resumed = _run_or_recall(cases, store, run, progress)
+    rows = [Row(case=case, outcome=outcome) for case, outcome in zip(cases, outcomes, strict=True)]
+    findings = None
+    if sweep:
+        trials = sweep.trials(rows)
+        outcomes, recalled = _run_or_recall([each.case for each in trials], store, run, progress)
+        findings = {"cases": len(trials), "keys": sweep.findings(trials, outcomes)}
+        resumed += recalled
+    results = write_reports(folder, rows, realtime=realtime, assumptions=findings)
     store.finish()
     return results | {"resumed": resumed, "out": str(folder)}
+
+
+def _run_or_recall(
+    cases: Sequence[Case],
+    store: Store,
+    run: Callable[[Sequence[Case]], Generator[tuple[int, Outcome], None, None]],
+    progress: Callable[[int, int], None],
+) -> tuple[list[Outcome], int]:
+    """Each case's outcome, and how many of them came from an earlier run."""
+    outcomes = {index: outcome for index, case in enumerate(cases) if (outcome := store.get(case))}
+    to_run = [index for index in range(len(cases)) if index not in outcomes]
+    progress(resumed := len(outcomes), len(cases))
+    if waiting := [cases[index] for index in to_run]:
+        with closing(run(waiting)) as finished:
+            for position, outcome in finished:
+                if waiting[position].as_built:  # a sweep's report shows only its verdict
+                    outcome = Outcome(verdict=outcome.verdict, message=outcome.message)
+                store.put(waiting[position], outcome)
+                outcomes[to_run[position]] = outcome
+                progress(len(outcomes), len(cases))
+    return [outcomes[index] for index in range(len(cases))], resumed

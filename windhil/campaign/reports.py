@@ -23,7 +23,9 @@ from windhil.version import __version__
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def write_reports(folder: Path, rows: Sequence[Row], *, realtime: bool) -> dict[str, Any]:
+def write_reports(
+    folder: Path, rows: Sequence[Row], *, realtime: bool, assumptions: dict[str, Any] | None = None
+) -> dict[str, Any]:
     verdicts = Counter(outcome.verdict for _, outcome in rows)
     results = {
         "format_version": FORMAT_VERSION,
@@ -34,6 +36,7 @@ def write_reports(folder: Path, rows: Sequence[Row], *, realtime: bool) -> dict[
         "scenarios": len({case.scenario.name for case, _ in rows}),
         "verdicts": {name: verdicts[name] for name in ("pass", "fail", "error", "timeout")},
         "lifetime": lifetime_loads(rows),
+        **({"assumptions": assumptions} if assumptions else {}),
         "cases": [
             {
                 "scenario": case.scenario.name,

@@ -73,6 +73,7 @@ class Store:
             self._realtime,
             case.plc,
             case.config_hash,
+            case.varied,
             case.scenario.model_dump(),
         ]
         return (

@@ -74,6 +74,15 @@ def _gather(rows: list[Row]) -> ScenarioRows:
     )
 
 
+def critical_cases(rows: Sequence[Row]) -> list[Row]:
+    """Of each scenario, the cases that come nearest to failing an expectation, or fail it worst."""
+    by_name = defaultdict(list)
+    for row in rows:
+        by_name[row.case.scenario.name].append(row)
+    critical = {id(case) for group in by_name.values() for _, case in _gather(group).tightest}
+    return [row for row in rows if id(row.case) in critical]
+
+
 def _by_margin(check: Check) -> tuple[bool, float]:
     """A sort key that puts failed checks first, and then the smallest margins."""
     return check.passed, inf if check.margin is None else check.margin

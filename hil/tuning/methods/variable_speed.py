@@ -57,7 +57,7 @@ class VariableSpeed(TuningMethod):
         if not (schedule := self._conditions.for_schedule()):
             return
         # A row's gains also act when derated, and those of the first row act down to fine pitch.
-        groups = [[condition, self._derated(condition)] for condition in schedule]
+        groups = [[condition, *self._derated(condition)] for condition in schedule]
         for power_pu in (1.0, DERATED_PU):
             groups[0] += self._at_pitch_onset(power_pu, speed_pu=1.0)
         turbine, laws, middle = draft.turbine, default_laws(), schedule[len(schedule) // 2]
@@ -106,15 +106,19 @@ class VariableSpeed(TuningMethod):
     ) -> OperatingPoint:
         return variable_speed_point(self._turbine, wind, self._rotor, min_pitch, power_pu, speed_pu)
 
-    def _derated(self, at_rated_power: Condition) -> Condition:
-        """The derated condition with the same pitch, and so the same gains, in a lighter wind."""
+    def _derated(self, at_rated_power: Condition) -> list[Condition]:
+        """The derated condition with the same pitch, and so the same gains, in a lighter wind.
+
+        There is none if more pitch would add torque there.
+        """
         point = at_rated_power.point._replace(torque=DERATED_PU * at_rated_power.point.torque)
 
         def torque_deficit(wind: float) -> float:
             return point.torque - self._rotor.torque(wind, point.speed, point.pitch)
 
         wind = last_root(torque_deficit, at_rated_power.wind / 2, at_rated_power.wind)
-        return self._conditions.at(wind, point)
+        derated = self._conditions.at(wind, point)
+        return [derated] if self._conditions.is_slowed_by_pitch(derated.plant) else []
 
     def _settle(
         self, wind: float, case: SurveyCase, speed_pu: float
