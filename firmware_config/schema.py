@@ -19,6 +19,7 @@ from pydantic_core import ErrorDetails
 
 from windhil.firmware_config.errors import InputError, suggest
 from windhil.firmware_config.files.text import read_text
+from windhil.firmware_config.files.versions import refuse_newer
 from windhil.firmware_config.former_keys import NO_FORMER_KEYS, FormerKeys
 
 DATA = Path(__file__).parent / "data"
@@ -87,10 +88,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     version = data.pop("format_version", FORMAT_VERSION)
+    refuse_newer(path, version, FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(
             f"{path}: format_version is {version!r}, and this windhil reads {FORMAT_VERSION}; "
-            "correct it or upgrade windhil"
+            "correct it"
         )
     return data
 

@@ -41,8 +41,8 @@ class History:
         self._changed: set[tuple[str, str]] = set()
         try:
             self._db = db = sqlite3.connect(path or ":memory:", 0.1)
-            owner, version, tables = identity(db)
-            if (tables and owner != APPLICATION_ID) or version > FORMAT_VERSION:
+            owner, version, tables = identity(db, path, APPLICATION_ID, FORMAT_VERSION)
+            if owner != APPLICATION_ID and (tables or version > FORMAT_VERSION):
                 raise InputError(
                     f"{path}: not a history file that this windhil can read; choose another name"
                 )

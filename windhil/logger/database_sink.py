@@ -1,6 +1,5 @@
 """Turns ticks into records, and holds records and events until the database has stored them."""
 
-import hashlib
 import sqlite3
 import time
 from collections.abc import Callable
@@ -11,15 +10,16 @@ from pathlib import Path
 
 from windhil.controller.events import Event
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.files.versions import NewerFormatError
 from windhil.firmware_config.setup import Setup
 from windhil.logger.backlog import trim_backlog
 from windhil.logger.batch import Batch
 from windhil.logger.intervals import Interval, Intervals
-from windhil.logger.messages import setup_text
+from windhil.logger.messages import setup_hash, setup_text
 from windhil.logger.quantities import Quantities
 from windhil.logger.record import record_of
 from windhil.logger.retention import shortage, trim_database
-from windhil.logger.store import FILE, Record, Store
+from windhil.logger.store import FILE, FILE_BESIDE_NEWER, Record, Store
 from windhil.logger.turbine_facts import facts_of, wake_facts
 from windhil.logger.worker import MAX_EVENTS
 from windhil.records.model import SECOND, iso, moment
@@ -44,7 +44,7 @@ class DatabaseSink:
         self._events: list[tuple[float, Event]] = []
         self._setups: dict[str, str] = {}
         self._setup: Setup | None = None
-        self._failure = self._low_space = ""
+        self._failure = self._low_space = self._newer = ""
         self._lost = {"records": 0, "events": 0, "batches": 0}
         self._next_batch, self._now, self._utc = 0, 0.0, 0.0
         self._checkpoint_due = self._retry_due = self._trim_due = -inf
@@ -80,7 +80,7 @@ class DatabaseSink:
 
     def _log_settings(self, setup: Setup, utc: float) -> None:
         self._setup, text = setup, setup_text(setup)
-        name = hashlib.sha256(text.encode()).hexdigest()[:16]
+        name = setup_hash(text)
         self._setups[name] = text
         self._events.append((utc, Event("settings", "in_force", {"hash": name})))
 
@@ -108,9 +108,21 @@ class DatabaseSink:
             text = f"{self._path} was moved or deleted; logging goes on in a new one"
             self._notify(Event("log", "lost", {"description": text}))
         if self._store is None:
-            self._store = Store(self._path, self._site.id, self._facts, durable=self._live)
+            self._store = self._new_store()
             self._store.send_abandoned(self._site.log.intervals_s)
         return self._store
+
+    def _new_store(self) -> Store:
+        """A newer database is left as it is, and logging goes on beside it until a restart."""
+        try:
+            return Store(self._path, self._site.id, self._facts, durable=self._live)
+        except NewerFormatError as error:
+            if self._newer:
+                raise
+            self._path = self._path.with_name(FILE_BESIDE_NEWER)
+            self._setup = self._setup if self._setups else None  # a new file needs the settings
+            self._newer = f"{error}. Until then, logging goes on in {FILE_BESIDE_NEWER}"
+            return self._new_store()
 
     def _drop_store(self) -> None:
         if self._store:
@@ -143,7 +155,7 @@ class DatabaseSink:
             self._retry_due = self._now + RETRY_S
             if getattr(error, "sqlite_errorname", "") in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
                 self._set_aside()
-        self.fault = self._failure or self._low_space
+        self.fault = self._failure or self._newer or self._low_space
 
     def _after_storing(self, *, checkpoint: bool) -> None:
         for record in self._records:

@@ -1,5 +1,6 @@
 """The messages in a recording. A tick is ROS 2 CDR, which MCAP viewers plot; the rest is JSON."""
 
+import hashlib
 import json
 import re
 import struct
@@ -140,6 +141,10 @@ def setup_text(setup: Setup) -> str:
     return json.dumps(
         {key: model.model_dump() for key, model in tables.items()} | {"profiles": profiles}
     )
+
+
+def setup_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def setup_from(data: dict[str, Any], where: object) -> Setup:

@@ -14,6 +14,7 @@ from zstandard import ZstdError, frame_content_size
 
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.text import open_bytes
+from windhil.firmware_config.files.versions import refuse_newer
 from windhil.firmware_config.signals import Demands, Measurements
 from windhil.firmware_config.terms import Terms
 from windhil.hil.results.folder import LOG
@@ -103,12 +104,8 @@ class Recording:
         elif isinstance(record, records.Schema) and record.encoding == "ros2msg":
             self.decoder = TickDecoder(record.data.decode())
         elif isinstance(record, records.Metadata) and record.name == "windhil":
+            refuse_newer(self.path, int(record.metadata["format_version"]), FORMAT_VERSION)
             self.about, self._next = record.metadata, int(record.metadata["first_tick"])
-            if (version := int(self.about["format_version"])) > FORMAT_VERSION:
-                raise InputError(
-                    f"{self.path}: its format is version {version}, and this windhil reads up to "
-                    f"{FORMAT_VERSION}; upgrade windhil"
-                )
         return None
 
 

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from windhil.controller.events import Event
 from windhil.logger.backlog import enqueue
-from windhil.records.database import connect, transaction
+from windhil.records.database import MIGRATIONS, connect, transaction
 from windhil.records.model import SECOND, Channel, Facts, iso
 from windhil.records.sources import Source, add_source, sources_in
 
 FILE = "records.db"
+FILE_BESIDE_NEWER = f"records-v{len(MIGRATIONS)}.db"  # used while FILE is of a newer format
 WAIT_S = 0.5
 
 

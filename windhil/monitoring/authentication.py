@@ -16,7 +16,7 @@ from windhil.firmware_config.site import Site
 from windhil.monitoring import payloads
 from windhil.monitoring.payloads import Command
 from windhil.monitoring.requests import Reply, Request, refusal
-from windhil.monitoring.seen_commands import SeenCommands
+from windhil.monitoring.seen_commands import SeenCommands, seen_commands_path
 from windhil.monitoring.signing import command_signature, is_same, reply_signature
 from windhil.processes.background_writer import BackgroundWriter
 from windhil.processes.clock import utc_now
@@ -42,8 +42,7 @@ def _expiry(command: Command) -> float:
 
 
 def _seen_commands_path(state_file: Path) -> Path:
-    """Return the file of seen commands. `state.wt01` and `state.wt02` each get their own."""
-    path = Path(f"{str(state_file).removesuffix('.toml')}.commands.json")
+    path = seen_commands_path(state_file)
     with suppress(OSError):
         if not path.exists():  # the first release dropped any suffix, and not only .toml
             shutil.copyfile(state_file.with_suffix(".commands.json"), path)

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.files.versions import NewerFormatError
 from windhil.logger.backlog import enqueue, trim_backlog
+from windhil.logger.store import FILE_BESIDE_NEWER
 from windhil.records.database import connect, in_memory
 
 WAIT_S = 0.2
@@ -48,6 +50,9 @@ class Outbox:
             query = "SELECT id, topic, payload FROM outbox WHERE id > ? ORDER BY id LIMIT 1"
             db = self._opened()
             row = db.execute(query, [self._sent]).fetchone()
+        except NewerFormatError:  # the logger goes on in the other file too
+            self._path = self._path and self._path.with_name(FILE_BESIDE_NEWER)
+            return None
         except (sqlite3.Error, OSError, InputError):
             self.close()
             return None

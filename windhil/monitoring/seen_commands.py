@@ -9,15 +9,22 @@ from collections import deque
 from pathlib import Path
 
 from windhil.firmware_config.files.reserved import write_reserved
+from windhil.firmware_config.files.versions import NewerFormatError, refuse_newer
 
 FORMAT_VERSION = 1
 MAX_WAITING, MAX_CLOSED, MAX_UNVERIFIED = 5000, 1000, 200
 RESERVED_BYTES = 65_536
 
 
+def seen_commands_path(state_file: Path) -> Path:
+    """Return the file of seen commands. `state.wt01` and `state.wt02` each get their own."""
+    return Path(f"{str(state_file).removesuffix('.toml')}.commands.json")
+
+
 class SeenCommands:
     def __init__(self, path: Path, max_expiry_s: float, now: float) -> None:
         self._path = path
+        self.newer = ""  # why the file cannot be used, if a newer windhil wrote it
         self._expiries: dict[str, float] = {}
         self._closed: set[tuple[float, str]] = set()  # the expired and the refused, by expiry
         self._unverified: deque[str] = deque(
@@ -26,6 +33,7 @@ class SeenCommands:
         self._floor = 0.0  # any command that expires by this time may have been seen
         try:
             data = json.loads(path.read_bytes())
+            refuse_newer(path.name, data["format_version"], FORMAT_VERSION)
             if data["format_version"] != FORMAT_VERSION:
                 raise ValueError("as good as damaged: any command may have been seen")
             self._floor = float(data["floor"])
@@ -34,6 +42,9 @@ class SeenCommands:
             self._unverified.extend(map(str, data.get("unverified", [])))
         except FileNotFoundError:
             pass
+        except NewerFormatError as error:
+            self.newer = f"{error}, or delete that file and restart"
+            self._floor = now + max_expiry_s
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             self._floor = now + max_expiry_s
 
@@ -73,8 +84,31 @@ class SeenCommands:
         if not self.has_unverified(payload):
             self._unverified.append(_digest(payload))
 
+    def merge(self, other: "SeenCommands") -> None:
+        """Also refuse every command that `other` refuses."""
+        self.refuse_until(other._floor)  # noqa: SLF001
+        for key, expires in other._expiries.items():  # noqa: SLF001
+            self._expiries[key] = max(expires, self._expiries.get(key, expires))
+        for expires, key in other._closed:  # noqa: SLF001
+            self.add_closed(key, expires)
+        self._unverified.extend(set(other._unverified) - set(self._unverified))  # noqa: SLF001
+
+    def refuse_until(self, time: float) -> None:
+        """Treat every command that expires by this time as seen."""
+        self._floor = max(self._floor, time)
+
+    def hold_refused(self, now: float) -> None:
+        """List the refused commands with the waiting ones. The first release reads no others."""
+        self._expiries = {key: time for time, key in self._closed if time > now} | self._expiries
+
     def save(self) -> None:
-        """Write the file, from any thread.
+        """Write the file, from any thread. A newer file is not replaced."""
+        if self.newer:
+            raise NewerFormatError(self.newer)
+        write_reserved(self._path, self.as_json(), RESERVED_BYTES)
+
+    def as_json(self) -> str:
+        """Return the file's content.
 
         The parts are copied in the order in which an entry moves through them, so none is missed.
         """
@@ -85,7 +119,7 @@ class SeenCommands:
             "unverified": list(self._unverified.copy()),
             "floor": self._floor,
         }
-        write_reserved(self._path, json.dumps(data), RESERVED_BYTES)
+        return json.dumps(data)
 
 
 def _digest(payload: bytes) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.reserved import DISK_FULL
+from windhil.firmware_config.files.versions import NewerFormatError
 from windhil.firmware_config.latches import Latches
 from windhil.nacelle.state_file import read_state, write_state
 from windhil.nacelle.stop_markers import StopMarkers
@@ -82,6 +83,11 @@ def _read(path: Path, *, discard_damaged: bool) -> Latches | None:
     """None if a damaged state is discarded."""
     try:
         return read_state(path) if path.exists() else Latches()
+    except NewerFormatError as error:  # it is sound, so not even a reset discards it
+        raise InputError(
+            f"{error}\nIt may hold a stop, so it is left as it is. To go back to this version, "
+            "use `windhil settings restore --roll-back` of the newer one."
+        ) from None
     except InputError as error:
         if not discard_damaged:  # it may have held an emergency stop
             raise InputError(f"{error}\nCheck the turbine, then start with --reset.") from None

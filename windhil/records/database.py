@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.files.versions import refuse_newer
 
 APPLICATION_ID = 0x5748494C  # "WHIL"
 WAIT_S = 10.0
@@ -47,7 +48,7 @@ def connect(
     uri = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
     db = sqlite3.connect(uri, wait_s, isolation_level=None, uri=True)
     try:
-        version = _version(db, path, len(steps))
+        version = log_version(db, path, len(steps))
         if version == 0 and not create:
             raise InputError(f"{path}: the database is empty; `windhil log import` fills one")
         db.execute("PRAGMA synchronous = FULL")
@@ -59,14 +60,28 @@ def connect(
     return db
 
 
+def read_only(path: Path) -> sqlite3.Connection:
+    """Open a database as it is, of any version, with no migration."""
+    # With mode=ro, SQLite would leave the files of its write-ahead log behind.
+    db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", WAIT_S, uri=True)
+    db.execute("PRAGMA query_only = ON")
+    return db
+
+
 def in_memory() -> sqlite3.Connection:
     db = sqlite3.connect(":memory:", isolation_level=None)
     _migrate(db, Path(), 0, MIGRATIONS)
     return db
 
 
-def identity(db: sqlite3.Connection) -> tuple[int, int, int]:
-    """The database's application id, its format version, and its count of tables and indexes."""
+def identity(db: sqlite3.Connection, path: object, ours: int, newest: int) -> tuple[int, int, int]:
+    """The database's application id, its format version, and its count of tables and indexes.
+
+    A newer database of ours is refused before its tables are read. SQLite would report a table
+    that it cannot parse as damage.
+    """
+    if db.execute("PRAGMA application_id").fetchone()[0] == ours:
+        refuse_newer(path, db.execute("PRAGMA user_version").fetchone()[0], newest)
     owner, version, tables = db.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
@@ -74,15 +89,12 @@ def identity(db: sqlite3.Connection) -> tuple[int, int, int]:
     return owner, version, tables
 
 
-def _version(db: sqlite3.Connection, path: Path, newest: int) -> int:
-    owner, version, tables = identity(db)
+def log_version(db: sqlite3.Connection, path: Path, newest: int = len(MIGRATIONS)) -> int:
+    """The format version. Another program's database is refused, and so is a newer one."""
+    owner, version, tables = identity(db, path, APPLICATION_ID, newest)
     if owner != APPLICATION_ID and (tables or owner or version):
         raise InputError(f"{path}: this is another program's database; choose another name")
-    if version > newest:
-        raise InputError(
-            f"{path}: its format is version {version}, and this windhil reads up to {newest}; "
-            "upgrade windhil"
-        )
+    refuse_newer(path, version, newest)  # another process may have migrated it just now
     return int(version)
 
 
@@ -93,7 +105,9 @@ def _migrate(db: sqlite3.Connection, path: Path, version: int, steps: Sequence[M
         with closing(sqlite3.connect(f"{path}.v{version}")) as copy:
             db.backup(copy)
     with transaction(db):
-        for step in steps[_version(db, path, len(steps)) :]:  # another process may have been first
+        for step in steps[
+            log_version(db, path, len(steps)) :
+        ]:  # another process may have been first
             step(db)
         db.execute(f"PRAGMA user_version = {len(steps)}")
 
