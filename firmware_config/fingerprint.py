@@ -37,12 +37,12 @@ def fingerprint(site: Site, tables: Iterable[Table]) -> str:
             bench[key] = _digest(Path(bench[key]))
     for event in bench["events"]:
         if event["file"]:
-            event["file"] = sorted(map(_digest, _files_of_record(Path(event["file"]))))
+            event["file"] = sorted(map(_digest, files_of_record(Path(event["file"]))))
     text = json.dumps([settings, *(table.model_dump() for table in tables)], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _files_of_record(record: Path) -> list[Path]:
+def files_of_record(record: Path) -> list[Path]:
     """A COMTRADE record is a pair of files."""
     return [
         path

@@ -45,9 +45,19 @@ def site_file(path: Path) -> Path:
     return path / "site.toml" if path.is_dir() else path
 
 
+def during_restore(path: Path) -> Path:
+    """The name that a site file has while a restore replaces the site's files."""
+    return path.with_name(f"{path.name}.restoring")
+
+
 def read_site(path: Path | None, changes: dict[str, Any], changed_by: object = "options") -> Site:
     """The site file alone, without the files that it names."""
     path = site_file(path) if path else None
+    if path and not path.exists() and during_restore(path).exists():
+        raise InputError(
+            f"{path}: a restore of this site has not finished; if it was interrupted, run "
+            "`windhil settings restore` again"
+        )
     data, own = site_defaults(), read_toml(path) if path else {}
     if "buses" in own or "devices" in own:
         data |= {"buses": {}, "devices": {}}

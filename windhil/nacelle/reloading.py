@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from windhil.firmware_config.plausibility.review import refusal
 from windhil.firmware_config.setup import Setup
 from windhil.nacelle.checking import implausible
 from windhil.nacelle.runtime import Runtime
+from windhil.settings.recorder import Recorder
 
 CHANGEABLE = re.compile(
     r"(laws|wind|yaw|manual|alarms|grid\.support|bench)\..*|mqtt\.live_period_s"
@@ -55,7 +57,14 @@ def _differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, 
         yield key, old, new
 
 
-async def reload_on(requested: asyncio.Event, path: Path, runtime: Runtime) -> None:
+def _without_secrets(problems: str) -> str:
+    """A key or a password may have been typed into the file by mistake. It must not be logged."""
+    return re.sub(r"(?m)(: (?:mqtt|commands)\b.*?), not .*", r"\1", problems)
+
+
+async def reload_on(
+    requested: asyncio.Event, path: Path, runtime: Runtime, recorder: Recorder
+) -> None:
     def read() -> tuple[Setup, dict[str, str]]:
         setup = load_setup(path, allow_logger=True)
         changed = changes(runtime.setup, setup)
@@ -66,12 +75,14 @@ async def reload_on(requested: asyncio.Event, path: Path, runtime: Runtime) -> N
 
     while await requested.wait():
         requested.clear()
+        loaded_s = time.time()
         try:
             setup, changed = await asyncio.to_thread(read)
         except Exception as error:  # whatever the file holds, the turbine must go on
-            detail = f"nothing was changed: {error}"
+            detail = f"nothing was changed: {_without_secrets(str(error))}"
             runtime.report_event(Event("settings", "refused", {"description": detail}))
             continue
         runtime.adopt(setup)
+        recorder.reloaded(setup, loaded_s)
         detail = "; ".join(f"{key} {change}" for key, change in changed.items()) or "no change"
         runtime.report_event(Event("settings", "reloaded", {"description": detail}))

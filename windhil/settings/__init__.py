@@ -1,0 +1,1 @@
+"""A site's settings over its life: their history, backups and comparison."""
