@@ -36,6 +36,8 @@ OTHERS = {
     "openfast": "openfast {data}",
     "control": "control {data}",
     "inside_openfast": "inside_openfast {data} {openfast}",
+    "datasheets": "datasheets {data}",
+    "fitting": "fitting {data}",
     "yaw": "yaw {data} docs/yaw.png",
     "curtailment": "curtailment {data}",
 }

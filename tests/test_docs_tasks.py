@@ -5,6 +5,7 @@
     a `text` block          what those commands print; numbers may differ, and ... is anything
     a `toml` block          begins "# Save as FILE", or "# In FILE" to change some of its keys,
                             or "# Add to FILE" to lengthen some of its lists
+    a `csv` block           begins "# Save as FILE"
     <!-- Ctrl-C -->         ends all that was left running, the newest first
     <!-- refused -->        the next commands must refuse their input
     <!-- slow -->           the next commands run only under `-m slow`
@@ -56,7 +57,7 @@ class Reader(ExitStack):
         for new_mark, language, text in STEP.findall((DOCS / page).read_text()):
             if new_mark == "Ctrl-C":
                 self.interrupt()
-            elif language == "toml":
+            elif language in ("toml", "csv"):
                 self.write(text)
             elif language == "sh":
                 skipping = mark.startswith("not run: ") or (mark == "slow" and not slow)
@@ -81,7 +82,7 @@ class Reader(ExitStack):
     def run_commands(self, lines, status):
         self._blocks += 1
         self._screen = self._screen.with_name(f"screen{self._blocks}")
-        for line in self._on_free_ports(lines).splitlines():
+        for line in self._on_free_ports(lines).replace("\\\n", "").splitlines():
             name, *arguments = shlex.split(line, comments=True)
             words = [*(WINDHIL if name == "windhil" else [self._program(name)]), *arguments]
             with self._screen.open("a") as screen:

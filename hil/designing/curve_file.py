@@ -31,7 +31,7 @@ WIND_UNITS = {
     r"kn|kts?|knots?": 1852 / 3600,
     r"ft/s|fps": 0.3048,
 }
-POWER_UNITS = {r"w|watts?": 1e-3, r"kwe?|kilowatts?": 1.0, r"mw|megawatts?": 1e3}
+POWER_UNITS = {r"k ?we?|kilowatts?": 1.0, r"m ?w|megawatts?": 1e3, r"w|watts?": 1e-3}
 WIND_WORDS, POWER_WORDS = r"wind ?(speed)?|speed|velocity|ws|v|u", r"power|output|p"
 THRUST_WORDS = r"ct|thrust coeff\w*"
 # A column whose heading has one of these is neither the wind nor the power.
@@ -77,6 +77,7 @@ def read_curve(path: Path, rated_kw: float | None) -> Curve:
         raise InputError(f"{path}: the wind speed {twice[0]:g} is there twice; keep one curve")
     if table[1].max() <= 0:
         raise InputError(f"{path}: no power is above 0; give the power that is made as positive")
+    _refuse_grouping_points(path, table[1])
     if (to_mps := _unit(WIND_UNITS, headings[wind])) is None:
         notes.append(f"{path.name} gives no unit for the wind; it was read as m/s.")
     if (to_kw := _unit(POWER_UNITS, headings[power])) is None:
@@ -89,6 +90,16 @@ def read_curve(path: Path, rated_kw: float | None) -> Curve:
             "unit? Name it in the heading, as in 'Wind (km/h)'"
         )
     return Curve(path, winds, table[1] * to_kw, table[2] if thrust else None, tuple(notes))
+
+
+def _refuse_grouping_points(path: Path, powers: Array) -> None:
+    """In a column such as 758, 1.017, 1.285 the point groups thousands."""
+    after_peak = powers[powers.argmax() :]
+    if (small := after_peak[(after_peak >= 1) & (after_peak < powers.max() / 100)]).size:
+        raise InputError(
+            f"{path}: the power falls from {powers.max():g} to {small[0]:g}. Does the point group "
+            "thousands? If so, save the numbers with no grouping"
+        )
 
 
 def _table(path: Path) -> tuple[list[str], list[Row]]:
