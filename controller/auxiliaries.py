@@ -101,6 +101,12 @@ class Auxiliaries(Part[AuxiliaryMemory]):
     def has_connected(self) -> bool:
         return not self._has_bypass or self.readings.bypass_closed == 1.0
 
+    def bars_forcing(self, output: str) -> str:
+        for equipment in self._equipment.values():
+            if reason := equipment.bars_forcing(output, self._memory.watched):
+                return reason
+        return ""
+
     def read(self, measurements: Measurements) -> None:
         watched, values, ages = self._memory.watched, measurements.aux_values, measurements.aux_ages
         measured = [
@@ -137,9 +143,11 @@ class Auxiliaries(Part[AuxiliaryMemory]):
         watched, requests = self._memory.watched, dict[str, float]()
         for equipment in self._equipment.values():
             equipment.step(inputs, watched, requests, dt)
+        if inputs.forced:
+            requests = {inputs.forced: 1.0}
         requested = [requests.get(name, 0.0) for name in self._output_names]
         self.outputs = self._gate.limit(
-            requested, inputs.demands, inputs.signals, people_aloft, is_manual
+            requested, inputs.demands, inputs.signals, people_aloft, is_manual, inputs.forced
         )
         for name, value in zip(self._output_names, self.outputs, strict=True):
             watched[name] = value

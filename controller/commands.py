@@ -15,7 +15,8 @@ class Command(StrEnum):
     ACKNOWLEDGE = "acknowledge"
     MANUAL = "manual"
     AUTOMATIC = "automatic"
-    HALT = "halt"  # ends a jog
+    HALT = "halt"  # ends a jog, a force or a test
+    FEATHER = "feather"  # in manual mode, the jogged blade returns at its full rate
     SHUT_DOWN = "shut_down"  # a stop that does not outlast a restart
 
 
@@ -47,7 +48,35 @@ class SetLoggerHealth:
     failed: bool
 
 
-AnyCommand = Command | SetPowerLimit | SetReactivePower | JogPitch | JogYaw | SetLoggerHealth
+@dataclass(frozen=True)
+class ForceOutput:
+    output: str
+    seconds: float
+
+
+@dataclass(frozen=True)
+class RunFree:
+    speed_pu: float
+    seconds: float  # the lease
+
+
+@dataclass(frozen=True)
+class StepDemands:
+    pitch_deg: float  # towards feather
+    torque_cut_pu: float
+    seconds: float
+
+
+CommissioningCommand = ForceOutput | RunFree | StepDemands
+AnyCommand = (
+    Command
+    | SetPowerLimit
+    | SetReactivePower
+    | JogPitch
+    | JogYaw
+    | SetLoggerHealth
+    | CommissioningCommand
+)
 
 
 def command_text(command: AnyCommand) -> str:
@@ -62,6 +91,12 @@ def command_text(command: AnyCommand) -> str:
         return f"yaw={command.turn_deg}"
     if isinstance(command, SetLoggerHealth):
         return "logger=failed" if command.failed else "logger=sound"
+    if isinstance(command, ForceOutput):
+        return f"force={command.output}:{command.seconds}"
+    if isinstance(command, RunFree):
+        return f"free_run={command.speed_pu}:{command.seconds}"
+    if isinstance(command, StepDemands):
+        return f"step={command.pitch_deg}:{command.torque_cut_pu}:{command.seconds}"
     return command.value
 
 
@@ -79,4 +114,13 @@ def parse_command(text: str) -> AnyCommand:
         return JogYaw(float(value))
     if name == "logger":
         return SetLoggerHealth(failed=value == "failed")
+    if name == "force":
+        output, seconds = value.split(":")
+        return ForceOutput(output, float(seconds))
+    if name == "free_run":
+        speed, seconds = value.split(":")
+        return RunFree(float(speed), float(seconds))
+    if name == "step":
+        pitch, cut, seconds = value.split(":")
+        return StepDemands(float(pitch), float(cut), float(seconds))
     return Command(text)

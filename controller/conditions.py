@@ -200,6 +200,8 @@ class TransitionConditions(Part[ConditionsMemory]):
         return self._inputs_complete
 
     def up_to_speed(self) -> bool:
+        if self._strategy.runs_free and not self._strategy.is_motor_start(self._signals):
+            return False
         may_connect = self._may_connect() and self._auxiliaries.may_connect
         return may_connect and self._strategy.is_up_to_speed(self._signals)
 

@@ -11,6 +11,7 @@ from windhil.controller import execution, latching, snapshot
 from windhil.controller.commands import AnyCommand
 from windhil.controller.equipment.interface import EquipmentInputs
 from windhil.controller.events import Event
+from windhil.controller.forcing import BRAKE
 from windhil.controller.gate import RawDemands
 from windhil.controller.grid.elements import POWER
 from windhil.controller.laws.strategy import SlowLawInputs
@@ -47,6 +48,7 @@ class Controller:
         self._read_local_panel(signals, dt)
         self._filter_speed(signals, dt)
         self._run_slow_tasks(signals, measurements.ages, dt)
+        self._supervise_tests(signals, dt)
         inputs_complete = self._run_protection(signals, gap, dt)
         self._apply_site_rules(measurements, signals, inputs_complete, dt)
         state = self._choose_state(signals, inputs_complete, dt)
@@ -90,6 +92,25 @@ class Controller:
         self._check_slow_indicators(signals, ages, dt)
         self._control_yaw(signals, dt)
 
+    def _supervise_tests(self, signals: Signals, dt: float) -> None:
+        """End any commissioning test whose time is up, or whose interlock has failed."""
+        parts, state = self.parts, self.state
+        if forced := parts.forcing.output:
+            barred = parts.auxiliaries.bars_forcing(forced)
+            parts.forcing.step(signals, parts.weather.gust, state is State.MANUAL, barred, dt)
+        if parts.demand_steps.is_active:
+            parts.demand_steps.step(state, dt)
+        if parts.free_run.is_active and parts.free_run.step(
+            state,
+            signals,
+            parts.strategy.acceleration,
+            parts.weather.gust,
+            parts.panel.holds_turbine,
+            dt,
+        ):
+            parts.operator.request_stop(True)
+        parts.strategy.set_free_run_target(parts.free_run.target)
+
     def _run_protection(self, signals: Signals, gap: float, dt: float) -> bool:
         """Run the grid relay and the alarms. Return True if no required signal is missing."""
         parts, state = self.parts, self.state
@@ -122,6 +143,12 @@ class Controller:
             demand_invalid=parts.gate.request_was_invalid,
         )
         parts.auxiliaries.note(signals, indicators)
+        if parts.free_run.is_overspeed:  # its own abort, and the safety chain, limit the speed
+            indicators = indicators._replace(
+                speed_pu=min(indicators.speed_pu, 1.0),
+                agreed_speed_pu=min(indicators.agreed_speed_pu, 1.0),
+                above_synchronous_pu=0.0,
+            )
         parts.alarms.step(signals, indicators, watched, [] if may_be_missing else missing, dt)
         if parts.operator.is_resetting and not awaiting_devices:
             self._reset_alarms(not is_complete, dt)
@@ -168,6 +195,9 @@ class Controller:
         strategy = parts.strategy
         derate_pu = self._derate_pu if parts.alarms.derates else 1.0
         pitch, torque = strategy.step(state, signals, parts.weather.gust, derate_pu, dt)
+        if parts.demand_steps.is_active:
+            pitch += parts.demand_steps.pitch
+            torque *= parts.demand_steps.torque_factor
         wants_brake, test_pitch = self._wants_brake(state, signals), parts.auxiliaries.test_pitch
         is_testing = state is State.IDLING and not isnan(test_pitch)
         return RawDemands(
@@ -184,6 +214,7 @@ class Controller:
             release_yaw_brake=parts.yaw_system.releases_brake,
             reset_chain=parts.operator.is_resetting,
             maintenance=parts.panel.in_maintenance,
+            lift_brake=parts.forcing.output == BRAKE,
         )
 
     def _wants_brake(self, state: State, signals: Signals) -> bool:
@@ -222,6 +253,7 @@ class Controller:
             start_pending=state is State.IDLING and parts.conditions.is_ready_to_start(),
             grid_lost=parts.relay.is_grid_lost or parts.reactive.voltage_is_low,
             active_alarms=parts.alarms.active,
+            forced=parts.forcing.output,
         )
         parts.auxiliaries.step(inputs, parts.gate.people_aloft, state is State.MANUAL, dt)
 

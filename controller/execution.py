@@ -3,11 +3,14 @@
 from windhil.controller.commands import (
     AnyCommand,
     Command,
+    ForceOutput,
     JogPitch,
     JogYaw,
+    RunFree,
     SetLoggerHealth,
     SetPowerLimit,
     SetReactivePower,
+    StepDemands,
 )
 from windhil.controller.events import Detail, Event
 from windhil.controller.parts import Parts
@@ -25,6 +28,12 @@ def execute(parts: Parts, command: AnyCommand) -> None:
         parts.manual.jog_yaw(command.turn_deg)
     elif isinstance(command, SetLoggerHealth):
         parts.fast_indicators.set_logger_failed(command.failed)
+    elif isinstance(command, ForceOutput):
+        parts.forcing.request(command.output, command.seconds)
+    elif isinstance(command, RunFree):
+        parts.free_run.request(command.speed_pu, command.seconds, parts.supervisor.state)
+    elif isinstance(command, StepDemands):
+        parts.demand_steps.request(command.pitch_deg, command.torque_cut_pu, command.seconds)
     else:
         _execute_simple(parts, command)
 
@@ -63,6 +72,16 @@ def _execute_simple(parts: Parts, command: Command) -> None:
     elif command is Command.MANUAL or command is Command.AUTOMATIC:
         parts.manual.request(command is Command.MANUAL)
     elif command is Command.HALT:
-        parts.manual.halt()
+        _halt(parts)
+    elif command is Command.FEATHER:
+        parts.manual.feather()
     else:
         parts.operator.shut_down()
+
+
+def _halt(parts: Parts) -> None:
+    parts.manual.halt()
+    parts.forcing.end("it was halted")
+    parts.demand_steps.end()
+    if parts.free_run.end("it was halted"):
+        parts.operator.request_stop(True)

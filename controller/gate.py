@@ -39,6 +39,7 @@ class RawDemands:
     release_yaw_brake: bool = False
     ipc_offsets: tuple[float, ...] = ()  # individual pitch control: added to each blade's angle
     maintenance: bool = False  # the service switch has been on, and no local start has followed
+    lift_brake: bool = False  # a technician forces the brake's output; see `_may_lift_brake`
 
 
 @dataclass(slots=True)
@@ -132,13 +133,14 @@ class Gate(Part[GateMemory]):
         current = clamp(request.reactive_current, -self._max_current, self._max_current)
         inhibits_resets = aloft and not memory.brake_released and request.jog is None
         turns = request.yaw_rate != 0.0 and not halt
+        is_lifted = request.lift_brake and not halt and self._may_lift_brake(request, signals)
         memory.last_demands = Demands(
             pitch1=pitch1,
             pitch2=pitch2,
             pitch3=pitch3,
             torque=torque,
             close_contactor=1.0 if closed else 0.0,
-            release_brake=1.0 if memory.brake_released else 0.0,
+            release_brake=1.0 if memory.brake_released or is_lifted else 0.0,
             yaw_rate=self._limit_yaw(request.yaw_rate, signals.cable_twist) if turns else 0.0,
             heartbeat=float(memory.heartbeat),
             reset_chain=1.0 if request.reset_chain and signals.emergency_button == 0.0 else 0.0,
@@ -168,6 +170,21 @@ class Gate(Part[GateMemory]):
         """A fast rotor is braked only in an emergency, or if it is stall-regulated."""
         is_slow = abs(speed) <= self._brake_below  # False if the speed is NaN
         return not (is_slow or is_urgent or self._needs_brake)
+
+    def _may_lift_brake(self, request: RawDemands, signals: Signals) -> bool:
+        """Only in manual mode, under the service switch, with a feathered rotor at rest."""
+        feathered = self._feather - FEATHERED_WITHIN
+        return (
+            request.jog is not None
+            and request.jog[1] == self._feather
+            and signals.service_switch == 1.0
+            and signals.chain_closed == 1.0
+            and signals.contactor_closed == 0.0
+            and abs(signals.rotor_speed) < self._standstill
+            and all(
+                pitch >= feathered for pitch in (signals.pitch1, signals.pitch2, signals.pitch3)
+            )
+        )
 
     def _offset(self, collective: float, offset: float) -> float:
         angle = collective + clamp(offset, -MAX_IPC_OFFSET, MAX_IPC_OFFSET)

@@ -100,6 +100,9 @@ class Manual(Part[ManualMemory]):
     def halt(self) -> None:
         self._memory.pitch_goal, self._memory.twist_goal = self._memory.pitch, nan
 
+    def feather(self) -> None:
+        self._memory.pitch = self._memory.pitch_goal = self._feather
+
     def step(
         self, signals: Signals, gust: float, is_active: bool, yaw_inhibited: bool, dt: float
     ) -> float:

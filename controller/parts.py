@@ -6,6 +6,7 @@ from windhil.controller.auxiliaries import Auxiliaries
 from windhil.controller.clock import Clock
 from windhil.controller.conditions import TransitionConditions
 from windhil.controller.events import Event
+from windhil.controller.forcing import Forcing
 from windhil.controller.gate import Gate
 from windhil.controller.grid.power_limiter import PowerLimiter
 from windhil.controller.grid.reactive import ReactiveLaw
@@ -18,6 +19,7 @@ from windhil.controller.operator_requests import OperatorRequests
 from windhil.controller.part import Part
 from windhil.controller.rules.curtailment import Curtailment
 from windhil.controller.rules.scheduler import RuleScheduler
+from windhil.controller.running_tests import DemandSteps, FreeRun
 from windhil.controller.supervision.alarms import Alarms
 from windhil.controller.supervision.fast_indicators import FastMonitor
 from windhil.controller.supervision.slow_indicators import SlowMonitor
@@ -41,6 +43,9 @@ class Parts:
         self.operator = OperatorRequests()
         self.panel = LocalPanel(setup, self.events)
         self.manual = Manual(setup, self.events, self.pitch_system.sign)
+        self.forcing = Forcing(setup, self.events)
+        self.free_run = FreeRun(setup, self.events)
+        self.demand_steps = DemandSteps(setup, self.events)
         self.curtailment = Curtailment(setup, self.events)
         self.rule_scheduler = RuleScheduler(setup, self.curtailment)
 
@@ -82,6 +87,9 @@ class Parts:
             "operator": self.operator,
             "panel": self.panel,
             "manual": self.manual,
+            "forcing": self.forcing,
+            "free_run": self.free_run,
+            "demand_steps": self.demand_steps,
             "curtailment": self.curtailment,
             "rule_scheduler": self.rule_scheduler,
             "relay": self.relay,

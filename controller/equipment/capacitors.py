@@ -61,6 +61,12 @@ class CapacitorBank(Equipment[CapacitorMemory]):
         low = generator.low_speed
         self._low_size = low.power_kw / turbine.rating.power_kw if low else 1.0
 
+    def bars_forcing(self, output: str, watched: Values) -> str:
+        if output not in self._names or watched[output] == 1.0:
+            return ""
+        has_rested = self._memory.rested_for[self._names.index(output)] >= self._rest_s
+        return "" if has_rested else f"it must rest for {self._rest_s:g} s, to discharge"
+
     def step(self, inputs: EquipmentInputs, watched: Values, outputs: Values, dt: float) -> None:
         memory, signals = self._memory, inputs.signals
         is_on = [watched[name] == 1.0 for name in self._names]

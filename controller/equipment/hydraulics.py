@@ -59,6 +59,11 @@ class HydraulicUnit(Equipment[HydraulicsMemory]):
     def waiting_for(self) -> str:
         return "" if self._memory.is_charged else "hydraulic_pressure"
 
+    def bars_forcing(self, output: str, watched: Values) -> str:
+        if output == "hydraulic_pump" and not watched["hydraulic_bar"] * BAR < self._off:
+            return "the pressure has reached pump_off_bar, or is not known"
+        return ""
+
     def step(self, inputs: EquipmentInputs, watched: Values, outputs: Values, dt: float) -> None:
         memory, pressure = self._memory, inputs.readings.hydraulic_pressure
         pitch = mean_pitch(inputs.signals)
@@ -82,8 +87,9 @@ class HydraulicUnit(Equipment[HydraulicsMemory]):
         outputs["hydraulic_pump"] = flag(
             memory.is_filling and not (is_held or is_tested or isnan(pressure))
         )
-        if has_fault:
-            memory.loss_pu = 0.0  # so that the alarm can be reset after the repair
+        # So that the alarm can be reset after the repair. Forced tips use oil that is not counted.
+        if has_fault or inputs.forced == "pitch_solenoid":
+            memory.loss_pu = 0.0
 
         is_low = pressure < self._min and watched["pitch_solenoid"] == 1.0
         watched["pressure_low"] = nan if isnan(pressure) else flag(is_low)

@@ -21,6 +21,7 @@ class EquipmentInputs(NamedTuple):
     start_pending: bool  # only the equipment keeps the turbine from running up
     grid_lost: bool  # so no motor can run
     active_alarms: Container[str]
+    forced: str = ""  # the output that a technician forces; all others are then off
 
 
 @dataclass(slots=True)
@@ -39,6 +40,10 @@ class Equipment(Part[Memory], ABC):
     @property
     def waiting_for(self) -> str:
         """What must happen before the turbine may run up, or "" if nothing must."""
+        return ""
+
+    def bars_forcing(self, output: str, watched: Values) -> str:
+        """Why this output must not be forced on now, or "" if this equipment has no objection."""
         return ""
 
 

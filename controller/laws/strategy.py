@@ -48,6 +48,7 @@ class StrategyMemory:
     connected: bool = False  # the contactor should be closed
     mean_wind: float = nan
     rule_limits: Limits = NO_LIMITS
+    free_run_target: float = 0.0  # replaces the run-up's set-point, unless it is 0
 
 
 KindMemory = TypeVar("KindMemory", bound=StrategyMemory)
@@ -83,7 +84,8 @@ class ControlStrategy(Part[KindMemory], ABC):
         speed = max(speed, signals.rotor_speed - SPEED_TOLERANCE_PU * self._rated_speed)
         low_pass = self._memory.speed
         low_pass.step(self._notch_speed(speed, dt), self._speed_corner, dt)
-        self._pitch.predict_overspeed(low_pass.value, low_pass.rate)
+        intended = max(self._memory.free_run_target - self._rated_speed, 0.0)
+        self._pitch.predict_overspeed(low_pass.value - intended, low_pass.rate)
 
     def _notch_speed(self, speed: float, dt: float) -> float:
         return speed
@@ -111,6 +113,9 @@ class ControlStrategy(Part[KindMemory], ABC):
     def set_rule_limits(self, limits: Limits) -> None:
         self._memory.rule_limits = limits
 
+    def set_free_run_target(self, speed: float) -> None:
+        self._memory.free_run_target = speed
+
     def apply_limits_without_ramp(self, curtailment_pu: float) -> None:
         """A turbine that is found running at a start of the controller obeys its rules at once."""
         return
@@ -126,6 +131,15 @@ class ControlStrategy(Part[KindMemory], ABC):
     def speed(self) -> float:
         """The filtered rotor speed."""
         return self._memory.speed.value
+
+    @property
+    def acceleration(self) -> float:
+        return self._memory.speed.rate
+
+    @property
+    def runs_free(self) -> bool:
+        """A test keeps the generator off the grid."""
+        return self._memory.free_run_target > 0.0
 
     @property
     def rule_limits(self) -> Limits:
@@ -227,7 +241,7 @@ class ControlStrategy(Part[KindMemory], ABC):
         memory = self._memory
         memory.connected, memory.power_pu = connect, 0.0
         lowered = memory.target - self._rated_speed * dt / self._ramp_s
-        memory.target = max(lowered, self._run_up_speed)
+        memory.target = memory.free_run_target or max(lowered, self._run_up_speed)
         return self._pitch.run_up(self.speed, memory.target, gust, dt), self._torque.track(0.0)
 
     @abstractmethod

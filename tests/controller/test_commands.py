@@ -2,11 +2,14 @@ import pytest
 
 from windhil.controller.commands import (
     Command,
+    ForceOutput,
     JogPitch,
     JogYaw,
+    RunFree,
     SetLoggerHealth,
     SetPowerLimit,
     SetReactivePower,
+    StepDemands,
     command_text,
     parse_command,
 )
@@ -31,6 +34,11 @@ RECORDED = {
     "yaw=+12.5": JogYaw(12.5),
     "logger=failed": SetLoggerHealth(failed=True),
     "logger=sound": SetLoggerHealth(failed=False),
+    # Later releases added these.
+    "feather": Command.FEATHER,
+    "force=gear_oil_fan:2.5": ForceOutput("gear_oil_fan", 2.5),
+    "free_run=0.4:3.0": RunFree(speed_pu=0.4, seconds=3.0),
+    "step=2.0:0.1:5.0": StepDemands(pitch_deg=2.0, torque_cut_pu=0.1, seconds=5.0),
 }
 
 

@@ -439,3 +439,43 @@ def test_no_request_gets_a_forbidden_demand_through(sequence):
             assert last.pitch1 - out.pitch1 <= 11.3 * DEG * DT + 1e-12
             assert out.torque - last.torque <= MAX_TORQUE * DT / 0.5 * 1.000001
         last = out
+
+
+LIFT = replace(PARKED, jog=(1, FEATHER), lift_brake=True)
+SERVICED = HELD._replace(service_switch=1.0)
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [
+        SERVICED,
+        SERVICED._replace(brake_applied=0.0, rotor_speed=-0.0099 * 17 * RPM),
+        SERVICED._replace(pitch2=FEATHER - 5 * DEG),
+    ],
+)
+def test_a_technician_may_lift_the_brake_of_a_feathered_rotor_at_rest(signals):
+    assert from_rest(LIFT, signals)[:6] == (FEATHER, FEATHER, FEATHER, 0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"service_switch": reading} for reading in (0.0, nan)),
+        *({"chain_closed": reading} for reading in (0.0, nan)),
+        *({"contactor_closed": reading} for reading in (1.0, nan)),
+        *({"rotor_speed": pu * TURBINE.rated_speed} for pu in (0.01, -0.0101, nan)),
+        *({f"pitch{blade}": angle} for blade in (1, 2, 3) for angle in (84.9 * DEG, nan)),
+        {"emergency_button": 1.0},
+    ],
+    ids=str,
+)
+def test_any_reading_that_is_not_safe_keeps_a_forced_brake_on(change):
+    assert from_rest(LIFT, SERVICED._replace(**change)).release_brake == 0
+
+
+@pytest.mark.parametrize(
+    "change", [{"jog": None}, {"jog": (1, 89 * DEG)}, {"lift_brake": False}], ids=str
+)
+def test_the_brake_is_lifted_only_on_request_in_manual_mode_with_no_blade_jogged(change):
+    assert from_rest(replace(LIFT, **change), SERVICED).release_brake == 0
+    assert from_rest(LIFT, SERVICED, emergency=True).release_brake == 0

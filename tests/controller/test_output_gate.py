@@ -148,3 +148,45 @@ def test_no_requests_close_both_of_a_pair_at_one_tick_or_at_the_next(sequence):
         now = passed(requested, RUNNING._replace(yaw_rate=rate), gate)
         assert [pair for pair in PAIRS if set(pair) <= {*last, *now}] == []
         last = now
+
+
+SERVICED = HEALTHY._replace(service_switch=1.0, contactor_closed=0.0, rotor_speed=0.0)
+
+
+def forced(name, demands=PARKED, signals=SERVICED, manual=True):
+    requested = [float(each == name) for each in NAMES]
+    values = OutputGate(SETUP).limit(requested, demands, signals, True, manual, name)
+    return [each for each, value in zip(NAMES, values, strict=True) if value != 0]
+
+
+def test_no_force_closes_the_generator_or_moves_a_blade_or_the_nacelle():
+    never = {"close_high_contactor", "close_low_contactor", "yaw_cw", "yaw_ccw"}
+    never |= {"pitch_valve_pu", "pitch_solenoid"}
+    assert {name: forced(name) for name in NAMES} == {
+        name: [] if name in never else [name] for name in NAMES
+    }
+
+
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"manual": False},
+        *(
+            {"demands": PARKED._replace(**{name: 1.0})}
+            for name in ("release_brake", "close_contactor", "quick_stop")
+        ),
+        *(
+            {"signals": SERVICED._replace(**{name: reading})}
+            for name, unsafe in {
+                "service_switch": 0.0,
+                "emergency_button": 1.0,
+                "chain_closed": 0.0,
+                "contactor_closed": 1.0,
+                "rotor_speed": -0.011 * SETUP.turbine.rated_speed,
+            }.items()
+            for reading in (unsafe, nan)
+        ),
+    ],
+)
+def test_the_gate_checks_the_interlocks_of_a_force_itself(how):
+    assert forced("generator_fan", **how) == forced("capacitor1", **how) == []
