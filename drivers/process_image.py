@@ -5,7 +5,7 @@ A device's *channels* are all the values that it gives: signals, and extra value
 """
 
 import asyncio
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, isnan, nan
 from time import monotonic
@@ -25,6 +25,7 @@ from windhil.firmware_config.units import si_factor
 from windhil.firmware_config.wiring import Device
 
 MAX_FINAL_RAMP_S = 120.0
+Reply = tuple[Callable[[Sequence[int]], dict[str, float]], Sequence[int]]
 
 
 @dataclass(slots=True)
@@ -51,6 +52,10 @@ class ProcessImage:
         self.warnings: dict[str, str] = {}  # by device; its values are still valid
         self.fallbacks: dict[str, str] = {}  # by signal: the backup device that is in use
         self.write_monitors: list[WriteMonitor] = []  # each bus adds those of its devices
+        # For commissioning, by device: its last replies, each with the function that decodes its
+        # raw counts, and the time until which nothing is written to it.
+        self.replies: dict[str, dict[tuple[str, int], Reply]] = {each.name: {} for each in devices}
+        self.silent_until: dict[str, float] = {}
         self._devices, self._signals = devices, (catalogue or Catalogue()).signals
         self._cells = {
             device.name: {name: _Cell() for name in device.channels} for device in devices
@@ -130,6 +135,11 @@ class ProcessImage:
             }
             for device in self._devices
         }
+
+    def raw_counts(self, device: Device) -> dict[str, float]:
+        """The counts in the device's last replies, before any scaling. Only Modbus has them."""
+        replies = self.replies[device.name].values()
+        return {name: count for decode, words in replies for name, count in decode(words).items()}
 
     def listen(self) -> asyncio.Event:
         """Return a new event, which is set at every tick."""

@@ -144,6 +144,10 @@ class ModbusBus(Link):
             unit.resync_answered(time.monotonic())
             if unit.resync_request:
                 return False
+        if (now := time.monotonic()) < self.image.silent_until.get(unit.device.name, -inf):
+            # A test of its watchdog. A stop by the controller would hide whether that acts.
+            unit.write_monitor.acknowledged(now, ramping=False)
+            return True
         try:
             takes_demands = await self._preparations[unit].run()
         except (NoReplyError, RefusedError, SequenceError) as error:
@@ -181,11 +185,13 @@ class ModbusBus(Link):
         for block in unit.reads:
             asked_at = time.monotonic()
             try:
-                values = block.decode(await self._words(unit, block))
+                words = await self._words(unit, block)
             except (NoReplyError, RefusedError) as error:
                 _was_optional(unit, block, error)
                 self._failed(unit, error, retry=not block.resets)
                 return
+            values = block.decode(words)
+            self.image.replies[name][block.table, block.address] = block.counts, words
             unit.conditioning.apply(values, asked_at, time.monotonic())
             self.image.update(unit.device, values, asked_at)
             readings |= values

@@ -32,6 +32,9 @@ class Block:
             for codec, span in self.codecs
         }
 
+    def counts(self, words: Sequence[int]) -> dict[str, float]:
+        return {codec.name: codec.count(words[span]) for codec, span in self.codecs}
+
     def _scale_factor(self, point: Point, words: Sequence[int]) -> int:
         if point.scale_factor_address is None:
             return 0
