@@ -20,6 +20,7 @@ _NOT_HASHED: Any = {
     "log": True,
     "commands": True,
     "scada": True,
+    "local_page": True,
     "buses": True,
     "exceptions": True,
     "grid": {"code", "records"},

@@ -22,9 +22,16 @@ from windhil.firmware_config.remote import Commands, Mqtt, Scada
 from windhil.firmware_config.rules.almanac import Location
 from windhil.firmware_config.rules.permits import Bats, Dwelling, Ice, Noise, Shadow
 from windhil.firmware_config.rules.sectors import Mode, Name, Sector
-from windhil.firmware_config.schema import Fraction, NotNegative, Positive, Table, both_or_neither
+from windhil.firmware_config.schema import (
+    Fraction,
+    NotNegative,
+    Positive,
+    SparseTable,
+    Table,
+    both_or_neither,
+)
 from windhil.firmware_config.signals import SIGNAL_INDEX, SURROUNDINGS
-from windhil.firmware_config.wiring import Bus, DeviceEntry
+from windhil.firmware_config.wiring import Bus, DeviceEntry, Port
 
 TURBINE_PREFIX = "turbine."  # of a dotted key that is in the turbine file
 Window = Annotated[int, Field(ge=1, le=3600)]
@@ -145,8 +152,15 @@ class DeliberateException(Table):
         return reason
 
 
-class Site(Table):
+class LocalPage(Table):
+    """The page for a browser on the controller's own computer."""
+
+    port: Port
+
+
+class Site(SparseTable):
     former_keys = FORMER_SITE_KEYS
+    dumped_if_set = ("local_page",)
 
     id: str
     turbine: str
@@ -160,6 +174,7 @@ class Site(Table):
     mqtt: Mqtt
     commands: Commands
     scada: Scada
+    local_page: LocalPage | None = None
     log: Log
     buses: Annotated[dict[str, Bus], Field(max_length=32)]
     devices: Annotated[dict[str, DeviceEntry], Field(max_length=64)]

@@ -145,3 +145,28 @@ def mbpoll(program):
         return float(re.search(r"\[\d+\]:\s+(\S+)", result.stdout)[1])
 
     return read
+
+
+@pytest.fixture
+def page(program):
+    """It fails the test on any script error, and on any request that leaves loopback."""
+    from playwright.sync_api import sync_playwright
+
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"))
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.set_default_timeout(TIMEOUT_S * 1000)
+        page.on("pageerror", faults.append)
+        page.on(
+            "console", lambda said: "Content Security" in said.text and faults.append(said.text)
+        )
+        page.on(
+            "request",
+            lambda request: (
+                request.url.startswith("http://127.0.0.1:") or faults.append(request.url)
+            ),
+        )
+        yield page
+        browser.close()
+    assert faults == []

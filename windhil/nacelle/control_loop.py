@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import AsyncExitStack
 from math import inf, nan
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,15 @@ from windhil.controller.events import Event
 from windhil.controller.gate import safe_demands
 from windhil.controller.supervisor import RUNNING, State
 from windhil.drivers.grid.trip_records import TripRecords
+from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.setup import Setup
-from windhil.firmware_config.signals import Ambient
+from windhil.firmware_config.signals import Ambient, Demands, Measurements
 from windhil.logger.grid_records import save_record
 from windhil.logger.turbine_facts import facts_of
 from windhil.monitoring import requests
 from windhil.monitoring.requests import Reply, Request, after_storing
 from windhil.nacelle.latch_store import LatchStore
+from windhil.nacelle.local_page.page import LocalPage
 from windhil.nacelle.runtime import Runtime
 from windhil.nacelle.status import live_values, status_of
 from windhil.processes.clock import utc_now
@@ -142,6 +145,21 @@ class ControlLoop(Runtime):
         if failed != self.controller.status().logger_failed:
             self.execute(SetLoggerHealth(failed=failed))
 
+    async def run(self, interrupts: Interrupts) -> None:
+        async with AsyncExitStack() as stack:
+            await self._open_local_page(stack)
+            await super().run(interrupts)
+
+    async def _open_local_page(self, stack: AsyncExitStack) -> None:
+        """The turbine runs without its page, if the port is taken."""
+        if settings := self.setup.site.local_page:
+            try:
+                address = await stack.enter_async_context(LocalPage(self).served(settings.port))
+            except InputError as error:
+                self.report_event(Event("local_page", "failed", {"description": str(error)}))
+            else:
+                self.reporter.report("local_page", address, f"The local page is at {address}")
+
     async def work(self, interrupts: Interrupts) -> None:
         try:
             while not interrupts.stop.is_set():
@@ -165,13 +183,21 @@ class ControlLoop(Runtime):
         measurements = image.measurements(now)
         if self._needs_ambient:
             measurements = measurements._replace(ambient=self._read_ambient(now))
-        demands = controller.step(measurements)
+        demands = controller.step(measurements := self._for_controller(measurements))
         image.tick(demands, self.setup.catalogue.named_outputs(controller.aux_outputs))
         if self.logger:
             self.logger.tick(measurements, demands)
         self._records.tick(now, controller.measured, controller.grid_trip_cause)
         self._report_controller_events()
         self.after_tick(now)
+        self._after_demands(demands)
+
+    def _for_controller(self, measurements: Measurements) -> Measurements:
+        """A subclass may look at each tick's measurements, or withhold some."""
+        return measurements
+
+    def _after_demands(self, demands: Demands | None) -> None:
+        """A subclass may act at the end of each tick."""
 
     def _report_controller_events(self) -> None:
         if events := self.controller.take_events():

@@ -4,6 +4,7 @@ import asyncio
 import os
 import re
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 from windhil.controller.commands import AnyCommand, Command, JogPitch, JogYaw
@@ -34,10 +35,7 @@ def _command_in(line: str) -> AnyCommand | None:
 def read_jogs(
     loop: asyncio.AbstractEventLoop, control: ControlLoop, interrupts: Interrupts
 ) -> None:
-    """Read commands in a thread, and execute them in the event loop.
-
-    The end of the input is a quit, so a dropped connection leaves no blade out of feather.
-    """
+    """The end of the input is a quit, so a dropped connection leaves no blade out of feather."""
 
     def on_line(line: str) -> None:
         if command := _command_in(line):
@@ -46,6 +44,12 @@ def read_jogs(
             interrupts.stop.set()
         else:
             control.reporter.report("manual", text=HELP if line else _position(control))
+
+    read_lines(loop, on_line)
+
+
+def read_lines(loop: asyncio.AbstractEventLoop, on_line: Callable[[str], None]) -> None:
+    """Read standard input in a thread, and pass each line to the event loop; at its end, "quit"."""
 
     def read() -> None:
         lines = LineSplitter()

@@ -5,8 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from http.client import HTTPConnection
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.remote import Peer
 from tests.support import STEADY, TIMEOUT_S, wait_for, wired_site
@@ -15,29 +14,6 @@ from windhil.drivers.ports import free_port
 MARKUP = "<script>window.ran=1</script><img src=x onerror='window.ran=1'> a/b + #"
 PHONE = {"width": 360, "height": 740}
 expect.set_options(timeout=TIMEOUT_S * 1000)
-
-
-@pytest.fixture
-def page(program):
-    """It fails the test on any script error, and on any request that leaves loopback."""
-    faults = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"))
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
-        page.set_default_timeout(TIMEOUT_S * 1000)
-        page.on("pageerror", faults.append)
-        page.on(
-            "console", lambda said: "Content Security" in said.text and faults.append(said.text)
-        )
-        page.on(
-            "request",
-            lambda request: (
-                request.url.startswith("http://127.0.0.1:") or faults.append(request.url)
-            ),
-        )
-        yield page
-        browser.close()
-    assert faults == []
 
 
 def fits(page):

@@ -1,0 +1,1 @@
+"""The page for a browser on the controller's own computer. It needs no library."""
