@@ -106,7 +106,7 @@ def run(
     from windhil.nacelle.process import run_site
 
     if not supervised:  # under `hil` it runs against the plant, and `hil` has given its own notes
-        _check_before_start(site, allow_logger=True)
+        check_before_start(site, allow_logger=True)
     asyncio.run(run_site(site, reset=reset, start=start, supervised=supervised, ahead_s=ahead))
 
 
@@ -116,7 +116,7 @@ def manual(site: Site, reset: Reset = False) -> None:
 
     from windhil.nacelle.process import run_site
 
-    _check_before_start(site, allow_logger=False)
+    check_before_start(site, allow_logger=False)
     asyncio.run(run_site(site, reset=reset, supervised=False, manual=True))
 
 
@@ -131,7 +131,7 @@ def service(
     print(unit_for(load_setup(site, allow_logger=True), site, user), end="")
 
 
-def _check_before_start(site: Path, *, allow_logger: bool) -> None:
+def check_before_start(site: Path, *, allow_logger: bool) -> None:
     from windhil.firmware_config.loading import load_setup, site_file
     from windhil.nacelle.checking import start_warnings
 

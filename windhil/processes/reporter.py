@@ -23,8 +23,14 @@ class Reporter:
     for people. The thread calls `prepare` before anything else.
     """
 
-    def __init__(self, *, supervised: bool, prepare: Callable[[], object] = lambda: None) -> None:
-        self._supervised, self._prepare = supervised, prepare
+    def __init__(
+        self,
+        *,
+        supervised: bool,
+        prepare: Callable[[], object] = lambda: None,
+        to_stderr: bool = False,
+    ) -> None:
+        self._supervised, self._prepare, self._to_stderr = supervised, prepare, to_stderr
         self._lines: queue.Queue[str | None] = queue.Queue(BACKLOG)
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
@@ -49,7 +55,8 @@ class Reporter:
         self._prepare()
         while (line := self._lines.get()) is not None:
             with suppress(OSError):  # the reader has gone, but the turbine must keep running
-                os.write(sys.stdout.fileno(), line.encode(errors="replace") + b"\n")
+                stream = sys.stderr if self._to_stderr else sys.stdout
+                os.write(stream.fileno(), line.encode(errors="replace") + b"\n")
 
 
 def describe_event(event: Event) -> str:

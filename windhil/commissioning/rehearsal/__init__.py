@@ -1,0 +1,1 @@
+"""The procedure against the plant, with a simulated technician and planted mistakes."""

@@ -1,0 +1,1 @@
+"""The steps of the procedure. `order.py` lists them."""
