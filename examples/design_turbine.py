@@ -2,7 +2,7 @@
 
     python examples/design_turbine.py wh1500 > my_turbine.toml
 
-Add a row to DESIGNS to design another.
+For a turbine of your own, use `windhil turbine new`.
 """
 
 import sys
@@ -15,6 +15,7 @@ from windhil.firmware_config.kinds import TURBINE_KINDS, TurbineKind
 from windhil.firmware_config.schema import overlay, validate
 from windhil.firmware_config.turbine import Turbine
 from windhil.firmware_config.units import DEG
+from windhil.hil.designing.airfoils import ANGLES, ROUND_ROOT, THICK, THIN, Family, polar
 from windhil.hil.tuning.tuning import tune
 from windhil.hil.turbines.assumed import assumed_parts
 from windhil.hil.turbines.rounding import rounded
@@ -321,35 +322,18 @@ DESIGN_ALPHA_DEG, TORSION_DAMPING = 6.0, 0.05
 DAMPER_RATIO = 0.03  # stalled blades have little damping, so they and their towers carry dampers
 # Shares of the radius.
 HUB_RADIUS, OVERHANG, HUB_RISE, ROOT_CHORD, WIDEST_CHORD = np.array([1.2, 3.6, 1.6, 1.9, 3.1]) / 41
-ANGLES = np.array([*range(-180, -30, 10), *range(-30, 30), *range(30, 181, 10)], dtype=float)
-
-
-def airfoil(
-    zero_lift_deg: float, stall_deg: float, min_drag: float, soft_stall: bool
-) -> dict[str, list[float]]:
-    """A thin airfoil while the flow is attached, blending into a flat plate beyond stall."""
-    alpha = np.radians(ANGLES)
-    lift = 2 * np.pi * np.radians(ANGLES - zero_lift_deg)
-    attached = 1 / (1 + np.exp((np.abs(ANGLES - 1) - stall_deg) / 2.5))
-    plate_lift, plate_drag = 1.7 * np.sin(alpha) * np.cos(alpha), 1.5 * np.sin(alpha) ** 2 + 0.02
-    drag = min_drag + 0.004 * np.minimum((lift - 0.4) ** 2, 4)
-    if soft_stall:  # lift that falls steeply would undamp a rotor that works in stall
-        plateau = np.interp(ANGLES, [-45, -10, 0, 10, 20, 45], [0, -0.7, 0, 1.1, 1.1, 0.85])
-        stalled = (ANGLES > -45) & (ANGLES < 45) & (np.abs(plateau) > np.abs(plate_lift))
-        lift, plate_lift = np.minimum(lift, 1.25), np.where(stalled, plateau, plate_lift)
-    return {
-        "alpha_deg": ANGLES.tolist(),
-        "cl": (np.round(attached * lift + (1 - attached) * plate_lift, 3) + 0.0).tolist(),
-        "cd": np.round(attached**0.2 * drag + (1 - attached**0.2) * plate_drag, 4).tolist(),
-    }
 
 
 def airfoils(spec: Design) -> dict[str, dict]:
-    return {
-        "root": {"alpha_deg": [-180.0, 180.0], "cl": [0.0, 0.0], "cd": [0.5, 0.5]},
-        "thick": airfoil(-3.0, 15.0, 0.012, spec.kind.is_stall_regulated),
-        "thin": airfoil(-4.0, 14.0, 0.006, spec.kind.is_stall_regulated),
-    }
+    def table(family: Family) -> dict[str, list[float]]:
+        cl, cd = polar(family, soft_stall=spec.kind.is_stall_regulated)
+        return {
+            "alpha_deg": ANGLES.tolist(),
+            "cl": (np.round(cl, 3) + 0.0).tolist(),
+            "cd": np.round(cd, 4).tolist(),
+        }
+
+    return {"root": ROUND_ROOT, "thick": table(THICK), "thin": table(THIN)}
 
 
 def blade(spec: Design) -> dict[str, list]:

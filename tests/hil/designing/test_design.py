@@ -9,6 +9,7 @@ from scipy.special import gamma
 from benchmarks.datasheets import DATASHEETS, datasheet
 from tests.commands import command
 from tests.support import STEADY, refused, run, setup_with
+from windhil.firmware_config.files.writing import to_toml
 from windhil.firmware_config.turbine import load_turbine
 from windhil.hil.designing.design import design_turbine
 from windhil.hil.designing.energy import ten_minute_means, yearly_energy_kwh
@@ -124,7 +125,7 @@ def test_a_datasheet_that_cannot_be_right_is_refused(options, known, words, tmp_
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", DATASHEETS)
-def test_a_real_curves_yearly_energy_is_met_even_in_steady_wind(name, shared):
+def test_a_real_curves_yearly_energy_is_met_even_in_steady_wind(name, shared, tmp_path):
     sheet = datasheet(shared, name)
     turbine = design_turbine(sheet).turbine
     ours, theirs = turbine.gains.power_curve, sheet.curve
@@ -137,3 +138,8 @@ def test_a_real_curves_yearly_energy_is_met_even_in_steady_wind(name, shared):
         findings = survey.survey(turbine, default_laws())
         assert survey.OVER_RANGES in {finding.case for finding in findings}
         assert not survey.shortfalls(turbine, findings)
+    if "V82" in name:  # a slow rotor with slow blades, and a cut-out of only 20 m/s
+        (tmp_path / "made.toml").write_text(to_toml(turbine))
+        scenarios = ("grid-deep-long-dip", "rated-power", "blade-set-wrong-no-gauges")
+        done = command("validate", *scenarios, "--turbine", "made.toml", cwd=tmp_path)
+        assert done.returncode == 0, done.stdout
