@@ -16,6 +16,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
+from windhil.firmware_config.units import TURN
 from windhil.hil.plant.jit import Array
 from windhil.hil.tuning.linear import Complex
 from windhil.hil.tuning.margins import Margins, at_zero_crossings
@@ -73,6 +74,8 @@ def _widest_margins(
         slopes = np.column_stack([(rows * normals).real.T, -radii]) / scale[:, None]
         minima, limits = centres * normals.real / scale, [*bounds, (MIN_SHARE, MAX_SHARE)]
         *found, share = _minimise(lambda x: -x[-1], np.append(gains, 1.0), limits, slopes, minima)
+        if _lost_stability(start, np.array(found), constraints):
+            break
         gains = np.array(found)
         if share >= MAX_SHARE - TOLERANCE or abs(share - last_share) < CONVERGED:
             break
@@ -113,11 +116,23 @@ def _descend(
         if last_cost - new_cost < CONVERGED * new_cost:
             break
         last_cost = new_cost
-    return np.asarray(gains) if last_cost < inf else None
+    is_found = last_cost < inf and not _lost_stability(start, gains, constraints)
+    return np.asarray(gains) if is_found else None
 
 
 def _past_crossover(loop: Complex) -> NDArray[np.bool_]:
     return np.logical_or.accumulate(np.abs(loop) < ROLLED_OFF_GAIN)
+
+
+def _lost_stability(start: Array, gains: Array, constraints: Sequence[Constraint]) -> bool:
+    """A rotor at constant power is unstable by itself, so too little gain is unstable too."""
+    return any(_turns(gains @ loop) < _turns(start @ loop) - 0.75 for loop, _ in constraints)
+
+
+def _turns(loop: Complex) -> float:
+    """Anticlockwise turns round -1 below the roll-off, counting negative frequencies too."""
+    angles = np.unwrap(np.angle(1 + loop[~_past_crossover(loop)]))
+    return 2 * float(angles[-1] - angles[0]) / TURN if len(angles) else 0.0
 
 
 def _skips_disc(loop: Complex, right_edges: Array) -> NDArray[np.bool_]:
