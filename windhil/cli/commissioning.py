@@ -54,7 +54,9 @@ def run(
     setup, steps = load_setup(site), checked_names(only or ())
     folder = out or files.dated_folder(site_file(site).parent)
     record = files.first_record(setup, load_limits(limits), folder, by, note, resume=resume)
-    record = asyncio.run(commission(setup, record, by, steps, folder, port=page, to_stderr=json))
+    record = asyncio.run(
+        commission(setup, site_file(site), record, by, steps, folder, port=page, to_stderr=json)
+    )
     _report(record, folder, json)
 
 

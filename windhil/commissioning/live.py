@@ -100,6 +100,12 @@ class CommissioningLoop(ControlLoop):
         self.session.events.append(event)
         super().report_event(event)
 
+    async def run(self, interrupts: Interrupts) -> None:
+        with marked_as_running(Path(self.setup.site.state_file)) as crash:
+            if crash:
+                self.report_event(crash)
+            await super().run(interrupts)
+
     async def work(self, interrupts: Interrupts) -> None:
         try:
             while not (self.procedure.is_over or interrupts.stop_now.is_set()):
@@ -158,6 +164,4 @@ def commissioning_loop(
         stack.callback((store := StoppedStore(state_file, discard_damaged=False)).close)
         loop = CommissioningLoop(setup, console, store, record, by, only, folder)
         raise_priority(priority)
-        if crash := stack.enter_context(marked_as_running(state_file)):
-            loop.report_event(crash)
         yield loop

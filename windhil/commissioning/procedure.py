@@ -17,6 +17,7 @@ from windhil.processes.clock import utc_now
 from windhil.version import __version__
 
 BEGIN, REPEAT, NEXT, END = "begin", "repeat", "next", "end"
+MAX_UNANSWERED_S = 120.0
 
 
 def new_record(
@@ -62,6 +63,7 @@ class Procedure:
         self.step: Step | None = None  # the one that is under way
         self.is_over = self._is_ending = False
         self._interruption = ""
+        self._open_question = (-1, 0.0)  # its serial number, and when it was put
         self._script = self._run()
 
     def tick(self, demands: Demands | None) -> None:
@@ -70,6 +72,7 @@ class Procedure:
             return
         self.session.demands = demands or self.session.demands
         self.session.tick()
+        self._watch_rotor()
         self.is_over = True  # it stays so if a step raises an error
         self.is_over = next(self._script, True) is True
 
@@ -81,6 +84,21 @@ class Procedure:
     def end(self, reason: str) -> None:
         if not self._is_ending:
             self._is_ending = True
+            self.interrupt(reason)
+
+    def _watch_rotor(self) -> None:
+        """A turbine that is not yet proved runs only when a step means it to, and is attended."""
+        session, dialogue = self.session, self.session.dialogue
+        if dialogue.question is None or dialogue.serial != self._open_question[0]:
+            self._open_question = (dialogue.serial, session.now)
+        if session.controller.state not in RUNNING:
+            return
+        if not session.is_released:
+            self._make_safe()  # such as after a press of the start button
+        elif session.now > self._open_question[1] + MAX_UNANSWERED_S:
+            dialogue.say(
+                reason := f"no answer came for {MAX_UNANSWERED_S:g} s, so the rotor is stopped"
+            )
             self.interrupt(reason)
 
     def _run(self) -> Script[None]:
@@ -104,8 +122,7 @@ class Procedure:
         if missing := self._missing_before(step):
             reason = f"these must pass first: {', '.join(missing)}"
             dialogue.say(f"  not done: {reason}")
-            if (result := self._result_of(step.name)).verdict == "not_done":
-                self._enter(result.model_copy(update={"reason": reason}))
+            self._note_not_done(step, reason)
             return
         question = Question("begin", f"{step.title}. {step.purpose}", (BEGIN, SKIP, END), step.name)
         while (answer := (yield from self._ask(question))) in (BEGIN, REPEAT):
@@ -114,6 +131,12 @@ class Procedure:
             text = f"{step.title} did not pass. Repeat it, or go on to the next step?"
             question = Question("again", text, (REPEAT, NEXT, END), step.name)
         self._is_ending |= answer == END
+        if answer == SKIP:
+            self._note_not_done(step, "the technician skipped it")
+
+    def _note_not_done(self, step: Step, reason: str) -> None:
+        if (result := self._result_of(step.name)).verdict == "not_done":
+            self._enter(result.model_copy(update={"reason": reason}))
 
     def _ask(self, question: Question) -> Script[str | float]:
         dialogue = self.session.dialogue

@@ -1,5 +1,6 @@
 """`windhil commissioning run`: the procedure on the site's own turbine."""
 
+import time
 from collections.abc import Collection
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -10,11 +11,15 @@ from windhil.commissioning.page import CommissioningPage
 from windhil.commissioning.record import Record
 from windhil.commissioning.terminal import Terminal
 from windhil.firmware_config.setup import Setup
+from windhil.nacelle.recorded_loop import report_history
 from windhil.processes.interrupts import Interrupts
+from windhil.processes.reporter import first_of
+from windhil.settings.recorder import Recorder
 
 
 async def commission(
     setup: Setup,
+    site_file: Path,
     record: Record,
     by: str,
     only: Collection[str],
@@ -37,6 +42,8 @@ async def commission(
         say(f"Commissioning {setup.site.id} ({setup.turbine.name}). The record is in {folder}.")
         if port is None:
             Terminal(loop)
-        await loop.run(Interrupts())
+        recorder = Recorder(setup, site_file, time.time())  # the history of the settings
+        stack.callback(recorder.close)
+        await first_of(loop.run(Interrupts()), report_history(recorder, loop))
     files.write(folder, loop.procedure.record)
     return loop.procedure.record

@@ -46,7 +46,9 @@ def summary(record: Record) -> str:
     rows = [(step.name, spaced(step.verdict), str(len(step.checks) or "")) for step in record.steps]
     lines = [table(("step", "verdict", "checks"), rows), ""]
     for step in record.steps:
-        if step.verdict != "not_done":
+        if step.verdict == "left_out":
+            lines.append(f"{step.name} is left out: {step.reason}")
+        elif step.verdict != "not_done":
             lines += [f"{step.name}: {finding}" for finding in step.findings]
     what = "The rehearsal" if record.is_rehearsal else "The commissioning"
     outcome = "is incomplete" if record.verdict == "incomplete" else record.verdict

@@ -15,6 +15,7 @@ from windhil.commissioning.printing import page_of
 from windhil.commissioning.procedure import new_record
 from windhil.commissioning.record import Check
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.events import BenchEvent
 
 
 def run(turbine, until=lambda: False, answer=lambda question: None):
@@ -90,6 +91,25 @@ def test_an_overspeed_that_nobody_attends_is_given_up():
     )
     assert 10 < max(speeds) < 17
     assert turbine.plant.sample().pitch_deg > 85
+
+
+def test_a_rotor_that_turns_is_stopped_when_a_question_stays_open_for_two_minutes():
+    turbine = turbine_for("refit", "speed")
+    run(turbine, lambda: turbine.plant.sample().rotor_rpm > 15)
+    wait(turbine, 115)
+    assert turbine.plant.sample().rotor_rpm > 15
+    wait(turbine, 45)
+    assert turbine.plant.sample().rotor_rpm < 1
+    assert "no answer came" in step_of(turbine.procedure.record, "speed").reason
+
+
+def test_the_start_button_cannot_start_a_turbine_between_the_steps():
+    turbine = turbine_for("tip-brakes", bench={"start_yaw_error_deg": 0.0})
+    wait(turbine, 15)
+    turbine.plant.inject("hand", BenchEvent(kind="start_button", start_s=0.0))
+    wait(turbine, 30)
+    assert turbine.controller.status().operator_stop
+    assert abs(turbine.plant.sample().rotor_rpm) < 0.5
 
 
 def test_an_output_that_closes_the_generator_is_dropped_at_once_and_ends_the_step():
