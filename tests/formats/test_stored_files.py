@@ -13,6 +13,7 @@ import pytest
 
 from tests.commands import command
 from tests.formats.former_keys import PRESENT_WORDS
+from windhil.commissioning.record import read_record
 from windhil.dashboard.history import History
 from windhil.discon_export.input_file import read_input
 from windhil.firmware_config.former_keys import FORMER_INDICATORS
@@ -107,6 +108,11 @@ def test_a_file_of_seen_commands_opens_whole(v1):
     assert seen.has("operator ea059bd279b14952b85638e03bb877c9")
     assert seen.has("operator 147256e84c484578ad38431dafb6df6d")
     assert not seen.has_forgotten(1798142830)  # as it would have, had the file seemed damaged
+
+
+def test_a_record_of_a_commissioning_opens_whole(v1):
+    path = v1 / "commissioning/record.json"
+    assert read_record(path).as_json() == json.loads(path.read_text())
 
 
 def test_an_outbox_opens_whole(tmp_path):
