@@ -32,6 +32,7 @@ class Limits(Table):
     reaction_s: Annotated[float, Field(ge=0, le=3)]
     average_s: Annotated[float, Field(ge=2, le=600)]
     start_s: Annotated[float, Field(ge=10, le=7200)]
+    steps_s: Annotated[float, Field(ge=20, le=1800)]
     min_power_pu: Share
 
 

@@ -1,5 +1,6 @@
 """Values at every tick over a part of a step, from which means and times are taken."""
 
+from bisect import bisect, bisect_left
 from collections.abc import Callable, Mapping
 from math import inf, isnan, nan
 from statistics import fmean
@@ -23,8 +24,8 @@ class Trace:
         return (self.times[0], self.times[-1]) if self.times else (inf, inf)
 
     def valid(self, name: str, start: float = -inf, end: float = inf) -> list[float]:
-        rows = zip(self.times, self.columns[name], strict=True)
-        return [value for time, value in rows if start <= time <= end and not isnan(value)]
+        values = self.columns[name][bisect_left(self.times, start) : bisect(self.times, end)]
+        return [value for value in values if not isnan(value)]
 
     def mean(self, name: str, start: float = -inf, end: float = inf) -> float:
         values = self.valid(name, start, end)

@@ -22,7 +22,8 @@ def site_of(machine):
 def turbine_for(machine, *only, mistake=None, bench=None):
     setup, wind = site_of(machine)
     setup = setup.with_site(bench=bench) if bench else setup
-    return SimulatedTurbine(Rehearsal(setup, wind, load_limits(), mistake, only))
+    limits = load_limits().model_copy(update={"steps_s": 40.0})
+    return SimulatedTurbine(Rehearsal(setup, wind, limits, mistake, only))
 
 
 def rehearsed(machine, *only, **options):

@@ -33,7 +33,7 @@ def check_overspeed(session: Session) -> Script[None]:
     yield from session.instruct(
         "ready",
         f"The rotor will run up until its overspeed switch acts at {level_pu * rated:.1f} rpm, and "
-        f"is stopped before {abort_rpm:.1f} rpm if that fails. Make sure that the turbine may take "
+        f"is stopped near {abort_rpm:.1f} rpm if that fails. Make sure that the turbine may take "
         "this, and that nobody is near the rotor.",
     )
     with session.tracing(CHAIN, speed=lambda: rotor_rpm(session)) as trace:

@@ -1,8 +1,10 @@
-"""Small steps of pitch and torque, and then a stop, recorded for `windhil turbine fit`."""
+"""A start, small steps of pitch and torque, and a stop, recorded for `windhil turbine fit`."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle, takewhile
 from math import isnan
+from statistics import median
 
 from windhil.commissioning.session import Script, Session
 from windhil.commissioning.steps import running
@@ -13,7 +15,7 @@ from windhil.firmware_config.units import DEG, KILO, si_factor
 
 PITCH_STEP_DEG, TORQUE_CUT_PU = 2.0, 0.1
 HOLDS_S = (3.0, 5.0, 8.0, 4.0)  # they differ, so that no one frequency is excited
-REST_S = 10.0
+REST_S = 18.0  # twice this is longer than any cycle that the alarms on oscillation count
 RESPONSE_S = 1.0
 COLUMNS = (
     *("wind_mps", "rotor_rpm", "generator_rpm", "power_kw", "gen_torque_knm"),
@@ -24,12 +26,14 @@ COLUMNS = (
 
 def record_small_steps(session: Session) -> Script[None]:
     turbine = session.turbine
-    yield from running.generate(session)
-    yield from running.keep_running(session, lambda: False, session.setup.site.control.ramp_s)
-    session.dialogue.announce("Making small steps, and recording the turbine's response.")
+    yield from running.release(session)
     pitch_steps = list[float]()
     with session.tracing(**_sources(session)) as trace:
-        for seconds in HOLDS_S:
+        yield from running.generate(session)  # at a fixed speed, only a run-up shows the inertia
+        yield from running.keep_running(session, lambda: False, session.setup.site.control.ramp_s)
+        began, duration = session.now, session.limits.steps_s
+        session.dialogue.announce(f"Making small steps, and recording for {duration:g} s.")
+        for seconds in takewhile(lambda _: session.now < began + duration, cycle(HOLDS_S)):
             yield from running.keep_running(session, lambda: False, REST_S)
             if not turbine.kind.fixed_pitch:
                 pitch_steps.append(session.now)
@@ -38,14 +42,14 @@ def record_small_steps(session: Session) -> Script[None]:
             if turbine.kind.variable_speed:
                 session.command(StepDemands(0.0, TORQUE_CUT_PU, seconds))
                 yield from running.keep_running(session, lambda: False, seconds)
-        generating = trace.mean("contactor_closed")
+        generating = trace.mean("contactor_closed", began)
         yield from running.stop(session)  # the tower rings down, and the rotor runs down
         yield from session.wait(REST_S)
     session.small_steps = trace
     cause = "the wind is too light to keep the generator on the grid"
     session.checks.within("share of the steps on the grid", generating, 0.9, cause=cause)
     if pitch_steps:
-        error = max(_following_error(trace, began) for began in pitch_steps)
+        error = median(_following_error(trace, time) for time in pitch_steps)
         cause = "the blades lag their demand; check the valve's overlap, or the drive's gain"
         name = f"pitch error {RESPONSE_S:g} s after a step, deg"
         session.checks.within(name, error, high=PITCH_STEP_DEG / 2, cause=cause)
