@@ -79,9 +79,8 @@ def test_the_sound_refit_passes_and_its_record_has_the_times_of_its_turbine_file
     assert {"time_s", "wind_mps", "rotor_rpm", "power_kw", "pitch1_deg"} <= set(steps.dtype.names)
     assert np.diff(steps["time_s"]) == pytest.approx(0.02)
     rises = steps["pitch_demand_deg"][1:] - steps["pitch_demand_deg"][:-1]
-    assert (
-        np.count_nonzero(abs(rises[steps["power_kw"][1:] > 20] - 2) < 0.3) == 24
-    )  # in ten minutes
+    jumps = abs(rises[steps["power_kw"][1:] > 20] - 2) < 0.3
+    assert np.count_nonzero(jumps) == 15  # one in 41 s, for ten minutes
     refused(command("commissioning", "rehearse", "--out", tmp_path), "record.json exists")
 
 
