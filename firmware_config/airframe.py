@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from windhil.firmware_config.columns import Angle, Column, check_columns
-from windhil.firmware_config.schema import NotNegative, Positive, Table
+from windhil.firmware_config.schema import NotNegative, Positive, SparseTable, Table
 
+CP_LEVEL_PU = (0.3, 1.6)  # the range of the factor on the torque that the blades give
 ConeOrTilt = Annotated[float, Field(ge=-20, le=20)]
 Damping = Annotated[float, Field(ge=0, le=0.5)]
 Hertz = Annotated[float, Field(ge=0.05, le=100)]
@@ -88,12 +89,15 @@ class Airfoil(Table):
         return self
 
 
-class Aerodynamics(Table):
+class Aerodynamics(SparseTable):
+    dumped_if_set = ("cp_level_pu",)
+
     air_density_kgpm3: Annotated[float, Field(ge=0.5, le=2)] = 1.225
     high_induction: Literal["buhl", "glauert", "spera"] = "buhl"
     drag_in_induction: bool = False
     hub_loss: bool = True
     dynamic_inflow: Literal["oye", "aerodyn4"] = "oye"
+    cp_level_pu: Annotated[float, Field(ge=CP_LEVEL_PU[0], le=CP_LEVEL_PU[1])] = 1.0
 
 
 class TowerStructure(Table):

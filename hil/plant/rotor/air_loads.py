@@ -48,6 +48,7 @@ def build_bem(model: RotorModel, turbine: Turbine, density: float) -> Rotor:
     theory = record(
         Theory,
         half_density=density / 2,
+        torque_lost=1 - options.cp_level_pu,
         high_induction=getattr(element, options.high_induction.upper()),
         drag_share=options.drag_in_induction,
         aerodyn4_inflow=options.dynamic_inflow == "aerodyn4",

@@ -5,14 +5,15 @@ Equation numbers are those of Hansen, Aerodynamics of Wind Turbines, 3rd edition
     inflow angle       φ = atan2(V − w, Ω r + w'),    α = φ − twist − pitch
     relative speed     v² = (V − w)² + (Ω r + w')²
     normal force       p_n = ½ ρ c v² (C_l cos φ + C_d sin φ)
-    tangential force   p_t = ½ ρ c v² (C_l sin φ − C_d cos φ)
+    tangential force   p_t = k ½ ρ c v² (C_l sin φ − C_d cos φ)
     axial momentum     σ v² (C_l cos φ + C_d sin φ) = 4 F w (V − w)
     swirl              w' = σ v (C_l − C_d cot φ) / (4 F)
 
 V is the wind normal to the rotor, and w and w' are the axial and tangential induced velocities, in
 m/s. Forces are in N/m. c is the chord in m, σ = B c / (2π r) the local solidity of B blades, and F
 Prandtl's factor for tip and hub loss (6.33-34). At high induction, an empirical curve replaces the
-right side of the axial balance.
+right side of the axial balance. k is the Cp level, which is 1 unless measurements of power have
+changed it. It is our own addition, and scales the torque but not the thrust or the wake.
 
 The unknowns are induced velocities, not induction factors, so that a calm and a parked rotor need
 no special case.
@@ -67,6 +68,7 @@ class Wake:
 
 class Theory:
     half_density: float
+    torque_lost: float  # 1 − k
     high_induction: int  # BUHL, GLAUERT or SPERA
     drag_share: float  # 1 if drag enters the momentum balance, else 0
     aerodyn4_inflow: bool
@@ -158,7 +160,7 @@ def element_loads(
     )
     pressure = theory.half_density * station.chord * speed * speed
     normal = pressure * (unsteady * cosine + drag * sine)
-    tangential = pressure * (unsteady * sine - drag * cosine)
+    tangential = (1 - theory.torque_lost) * pressure * (unsteady * sine - drag * cosine)
 
     bounded_sine = max(abs(sine), MIN_SINE)
     loss = prandtl(station.tip_spacing, bounded_sine) * prandtl(station.hub_spacing, bounded_sine)
