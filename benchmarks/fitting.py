@@ -32,7 +32,7 @@ from windhil.fitting.finding import NotShownError, with_values
 from windhil.fitting.fit import Fit, refine
 from windhil.fitting.inertia import fit_inertia
 from windhil.fitting.reading import read_records
-from windhil.fitting.record import FLAPS, Record
+from windhil.fitting.record import FLAPS, GENERATING, Record
 from windhil.fitting.shaft import with_shaft
 from windhil.hil.importing.choice import import_turbine
 from windhil.hil.importing.draft import Options
@@ -99,6 +99,9 @@ def plant(seeds: int, folder: Path) -> None:
     errors, covered = defaultdict(list), defaultdict(list)
     for case, shipped, truth, run in black_boxes(seeds, folder):
         records = read_records([run], shipped, [])
+        if (minutes := np.nansum(records[0][GENERATING]) * records[0].step / 60) < 5:
+            print(f"{case}: not counted, as it generated for only {minutes:.0f} minutes")
+            continue
         fit = refine(shipped, records)
         found = {f.key: f for f in fit.findings} | without_gauges(fit, shipped, records)
         true = {key: number_at(truth, key) for key in found} | {

@@ -49,7 +49,8 @@ MIN_SENSITIVITY = 0.15  # the relative change of the energy for each of the leve
 SETTLED_PU = 0.01  # so near, the curve of the last round can be scaled
 MIN_CORRELATION = 0.3
 MODEL_ERROR_PU = {Wind.FREE: 0.015, Wind.SCADA: 0.015, Wind.NACELLE: 0.025}  # of the energy
-USEFUL_PU = {Wind.FREE: 0.08, Wind.SCADA: 0.08, Wind.NACELLE: 0.06}
+STALL_ERROR_PU = 0.02  # in gusts, stall is not what the steady curve says
+USEFUL_PU = {Wind.FREE: 0.08, Wind.SCADA: 0.08, Wind.NACELLE: 0.04}
 SITE_AIR_FROM_S = 7 * 86_400.0  # the mean density of a shorter record is only the weather
 PRESSURE_ERROR_PU = 0.025  # where it is assumed
 RESTS_ON = {
@@ -115,7 +116,10 @@ def fit_level(turbine: Turbine, periods: Periods) -> LevelFit:
     _check_wind(model, used, expected, factor)
     scores = (used.seconds * (used.power - expected))[np.argsort(used.time, kind="stable"), None]
     by_turbulence = _energy_factor(model, used, turbulence + TURBULENCE_ERROR_PU) / factor - 1
-    error = np.hypot(MODEL_ERROR_PU[periods.wind] / min(sensitivity, 1), by_turbulence)
+    in_energy = np.hypot(
+        MODEL_ERROR_PU[periods.wind], STALL_ERROR_PU * turbine.kind.is_stall_regulated
+    )
+    error = np.hypot(in_energy / min(sensitivity, 1), by_turbulence)
     (share,) = half_widths(scores, np.array([[slopes.sum()]]), error)
     basis = (
         f"From the energy in {len(used):,} periods ({used.seconds.sum() / 3600:,.1f} h) against "

@@ -101,6 +101,8 @@ def means_of(record: Record, turbine: Turbine, elevation_m: float | None) -> Mea
 def _over_the_rotor(record: Record, turbine: Turbine) -> Array:
     """A moving mean of the wind, which leaves out the eddies that are smaller than the rotor."""
     wind = record["wind_mps"]
+    if turbine.kind.is_stall_regulated:  # each part of a blade stalls in its own gust
+        return wind
     known = np.isfinite(wind)
     seconds = AVERAGED_RADII * turbine.rotor.radius_m / turbine.gains.rated_wind_mps
     rows = max(round(seconds / record.step), 1)

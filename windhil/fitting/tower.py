@@ -36,8 +36,8 @@ STILL_PITCH, BELOW_RATED_PU = 0.5 * DEG, 0.9  # with no pitch in a record, the t
 NEAR_PASSING_PU = 0.06  # a peak that is mostly this near the blade-passing frequency is not a mode
 # Standard deviations for what the model lacks. Fore-aft, that is the pitch loop.
 SIDEWAYS_ERROR_PU, STALL_ERROR_PU, FORE_AFT_ERROR_PU = 0.003, 0.007, 0.03
-DAMPING_ERROR, ADDED_DAMPING_ERROR_PU = 0.0015, 0.4
-USEFUL_FREQUENCY_PU, USEFUL_DAMPING_PU = 0.04, 0.7
+DAMPING_ERROR, ADDED_DAMPING_ERROR_PU = 0.003, 0.5
+USEFUL_FREQUENCY_PU, USEFUL_DAMPING_PU = 0.04, 0.8
 
 
 class Window(NamedTuple):

@@ -57,6 +57,7 @@ class Evidence(NamedTuple):
     harmonics: Array  # the frequencies, over rated rotor speed
     measured: Array  # by witness, window and frequency
     predicted: Array  # by trial inertia, and then likewise
+    loads: Array  # the mean torque in each window, over rated
 
 
 def evidence(turbine: Turbine, records: Sequence[Record], inertias: Sequence[float]) -> Evidence:
@@ -80,7 +81,8 @@ def evidence(turbine: Turbine, records: Sequence[Record], inertias: Sequence[flo
                 if np.any(own == group)
             ]
             rows[:, groups == group] = np.concatenate(parts, axis=1)
-    return Evidence(names, np.arange(WINDOW // 2 + 1) / WINDOW_TURNS, measured, predicted)
+    harmonics = np.arange(WINDOW // 2 + 1) / WINDOW_TURNS
+    return Evidence(names, harmonics, measured, predicted, scaled[:, 2])
 
 
 def _predict(turbine: Turbine, system: linear.System, piece: Piece, names: list[str]) -> Array:

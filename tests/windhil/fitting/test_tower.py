@@ -30,7 +30,7 @@ def test_the_resonance_is_found_beside_a_higher_line_of_imbalance(hertz):
     assert found[FREQUENCY].value == pytest.approx(hertz, rel=0.012)
     assert found[FREQUENCY].is_applied
     low, high = found[DAMPING].interval
-    assert 0.005 < low < 0.018 < high < 0.03
+    assert 0.005 < low < 0.018 < high < 0.035
 
 
 @pytest.mark.parametrize("line", [0, 5])
