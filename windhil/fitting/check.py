@@ -78,7 +78,7 @@ def check(before: Turbine, fit: Fit, records: Sequence[Record], elevation_m: flo
             traces.append((TRACES[key](before, records), TRACES[key](after, records)))
     with suppress(NotShownError):
         old, new = (periods_of(turbine, records, elevation_m) for turbine in (before, after))
-        if new.is_normal.any():
+        if new.means.power[new.is_normal].sum() > 0:
             power = PowerCheck(
                 wind=new.means.wind,
                 seconds=new.means.seconds,

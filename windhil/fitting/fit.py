@@ -6,6 +6,7 @@ its model needs the losses, the tower and the shaft.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from windhil.firmware_config.assumptions import Assumption
 from windhil.firmware_config.errors import InputError
@@ -42,25 +43,20 @@ def refine(turbine: Turbine, records: Sequence[Record], elevation_m: float | Non
         findings, fit.turbulence = cp_level.fit_level(turbine, periods)
         return findings
 
-    def correction(turbine: Turbine, records: Sequence[Record]) -> list[Finding]:
-        has_free_wind = any(r.wind == Wind.FREE and r.has("wind_mps", "power_kw") for r in records)
-        has_level = any(f.key == cp_level.LEVEL and f.is_applied for f in fit.findings)
-        trusts_rotor = (has_free_wind and has_level) or correction_of(turbine) is None
-        found = anemometer.fit_anemometer(turbine, records, trusts_rotor=trusts_rotor)
-        fit.turbine, fit.anemometer_bins = with_values(turbine, found.table), found.bins
-        return [found.finding]
-
-    def against_a_mast(turbine: Turbine, records: Sequence[Record]) -> list[Finding]:
-        found = anemometer.fit_anemometer(turbine, records, trusts_rotor=False)
+    def correction(turbine: Turbine, records: Sequence[Record], by_rotor: bool) -> list[Finding]:
+        found = anemometer.fit_anemometer(turbine, records, trusts_rotor=by_rotor)
         fit.turbine, fit.anemometer_bins = with_values(turbine, found.table), found.bins
         return [found.finding]
 
     _run(fit, records, losses.fit_losses, losses.EFFICIENCY, *losses.SHARES)
     # A correction from a mast comes before the level, which may need it; the rotor's comes after.
-    has_mast = _run(fit, records, against_a_mast)
+    has_mast = _run(fit, records, partial(correction, by_rotor=False))
     _run(fit, records, level, cp_level.LEVEL)
     if not has_mast:
-        _run(fit, records, correction, anemometer.CORRECTION)
+        has_free_wind = any(r.wind == Wind.FREE and r.has("wind_mps", "power_kw") for r in records)
+        has_level = any(f.key == cp_level.LEVEL and f.is_applied for f in fit.findings)
+        by_rotor = (has_free_wind and has_level) or correction_of(fit.turbine) is None
+        _run(fit, records, partial(correction, by_rotor=by_rotor), anemometer.CORRECTION)
     _run(fit, records, tower.fit_tower, tower.FREQUENCY, tower.DAMPING)
     _run(fit, records, drivetrain.fit_drivetrain, drivetrain.STIFFNESS, drivetrain.DAMPING)
     _run(fit, records, inertia.fit_inertia, INERTIA)

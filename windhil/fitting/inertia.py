@@ -51,8 +51,7 @@ MAX_GAIN_ERROR_PU = 0.35
 # The standard deviation for what the model lacks grows with the share that it does not explain.
 MODEL_ERROR_PU, ERROR_FOR_UNEXPLAINED_PU = 0.016, 0.09
 NO_GAUGES_ERROR_PU, TWO_BLADES_ERROR_PU = 0.035, 0.15
-STALL_ERROR_PU = 0.15  # at rated torque; it grows with the square of the torque
-ATTACHED_BELOW_PU, MIN_ATTACHED_WINDOWS = 0.5, 60
+STALL_ERROR_PU = 0.08  # at rated torque: a linear plant is poor in stall
 # Rough shares of an assumed value's error that pass into the inertia.
 DEPENDS_ON = {"generator.inertia_kgm2": 0.12, "blade.chord_m": 0.5, "blade.flap_hz": 0.1}
 FIXED_SPEED_DEPENDS_ON = DEPENDS_ON | {"blade.flap_hz": 0.5, "blade.edge_hz": 0.5}
@@ -69,10 +68,7 @@ def fit_inertia(turbine: Turbine, records: Sequence[Record]) -> list[Finding]:
     except InputError:
         raise NotShownError("Heavier blades would weigh more than tower.top_mass_kg.") from None
     band = _band(turbine, found)
-    rows, stall_error = _before_stall(turbine, found.loads)
-    measured, predicted = (
-        each[..., rows, :][..., band] for each in (found.measured, found.predicted)
-    )
+    measured, predicted = found.measured[..., band], found.predicted[..., band]
     used = [
         index
         for index, name in enumerate(found.names)
@@ -88,6 +84,7 @@ def fit_inertia(turbine: Turbine, records: Sequence[Record]) -> list[Finding]:
     errors, slopes = measured - model(share), model(share, 1)
     names = [found.names[index] for index in used]
     unexplained = np.sum(weights * abs(errors) ** 2) / np.sum(weights * abs(measured) ** 2)
+    stall_error = STALL_ERROR_PU * np.mean(found.loads**2) * turbine.kind.is_stall_regulated
     error = hypot(_model_error(turbine, names, unexplained), stall_error, (level - 1) / 2)
     scores = np.sum(weights * (errors * slopes.conj()).real, axis=(0, 2))[:, None]
     information = np.array([[np.sum(weights * abs(slopes) ** 2)]])
@@ -109,14 +106,6 @@ def witness_trace(turbine: Turbine, records: Sequence[Record]) -> Trace:
     time = np.arange(len(model)) * WINDOW_TURNS * TURN / turbine.rated_speed / (4 * WINDOW)
     labels = (f"Inertia: {found.names[0]}", "Time (s)", "Band-passed, in windows (SI)")
     return Trace(*labels, time, measured, model)
-
-
-def _before_stall(turbine: Turbine, loads: Array) -> tuple[Array, float]:
-    """The windows to use, and the error that stall adds. A linear plant is poor in stall."""
-    if not turbine.kind.is_stall_regulated:
-        return np.ones(len(loads), bool), 0.0
-    rows = loads <= max(ATTACHED_BELOW_PU, np.sort(loads)[:MIN_ATTACHED_WINDOWS][-1])
-    return rows, STALL_ERROR_PU * float(np.mean(loads[rows] ** 2))
 
 
 def _model_error(turbine: Turbine, names: list[str], unexplained: float) -> float:

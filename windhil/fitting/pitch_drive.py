@@ -120,7 +120,8 @@ def _pieces(turbine: Turbine, records: Sequence[Record]) -> list[Piece]:
 def _fastest_move(piece: Piece) -> float:
     rows = max(round(RATE_OVER_S / piece.step), 1)
     rates = abs(piece.angle[rows:] - piece.angle[:-rows]) / (rows * piece.step)
-    return float(np.sort(rates)[-3])  # one wrong reading makes two fast moves
+    # One wrong reading makes two fast moves.
+    return max(float(np.sort(rates)[-3]), MIN_MOVE / PIECE_S)
 
 
 def _error(piece: Piece, lag: float, delay: float, rate: float = NO_LIMIT) -> Array:
