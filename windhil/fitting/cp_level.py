@@ -50,7 +50,9 @@ SETTLED_PU = 0.01  # so near, the curve of the last round can be scaled
 MIN_CORRELATION = 0.3
 MODEL_ERROR_PU = {Wind.FREE: 0.015, Wind.SCADA: 0.015, Wind.NACELLE: 0.025}  # of the energy
 STALL_ERROR_PU = 0.02  # in gusts, stall is not what the steady curve says
-USEFUL_PU = {Wind.FREE: 0.08, Wind.SCADA: 0.08, Wind.NACELLE: 0.04}
+# A guessed blade's level has little standing. Nor has any, against many hours that scatter little.
+USEFUL_PU, USEFUL_AGAINST_LITTLE_PU = 0.03, 0.1
+MANY_HOURS_S, LITTLE_SCATTER_PU = 3 * 3600.0, 0.03
 SITE_AIR_FROM_S = 7 * 86_400.0  # the mean density of a shorter record is only the weather
 PRESSURE_ERROR_PU = 0.025  # where it is assumed
 RESTS_ON = {
@@ -131,7 +133,11 @@ def fit_level(turbine: Turbine, periods: Periods) -> LevelFit:
         basis += " The measured curve's knee is rounder still, which no level can give."
     if (cp := factor * model.gains.power_coefficient) > MAX_USUAL_CP:
         basis += f" A Cp of {cp:.2f} is more than rotors reach, so that wind probably reads low."
-    found = judged(turbine, LEVEL, level, share * level, USEFUL_PU[periods.wind] * level, basis)
+    (scatter,) = half_widths(scores, np.array([[slopes.sum()]]))
+    is_settled = used.seconds.sum() >= MANY_HOURS_S and scatter <= LITTLE_SCATTER_PU
+    is_guessed = "blade.chord_m" in turbine.assumptions
+    useful = USEFUL_AGAINST_LITTLE_PU if is_settled or is_guessed else USEFUL_PU
+    found = judged(turbine, LEVEL, level, share * level, useful * level, basis)
     return LevelFit([found, *(findings if found.is_applied else [])], turbulence)
 
 

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -152,7 +153,7 @@ def test_openfast_shows_the_values_of_its_deck(shared, nrel, tmp_path):
     frame = pd.read_csv(shared / "openfast/rosco_oye/turb_08.csv").rename(columns=names)
     frame[frame.time_s >= 100].to_csv(tmp_path / "run.csv", index=False)
     wrong = {INERTIA: 1.6e7, "drivetrain.stiffness_nmprad": 6e8, "generator.efficiency": 0.92}
-    start = with_values(load_turbine(nrel), wrong)
+    start = with_values(load_turbine(Path(nrel)), wrong)
     found = by_key(refine(start, read_records([tmp_path / "run.csv"], start, [])).findings)
     assert found[INERTIA].value == pytest.approx(1.2795e7, rel=0.05)
     assert found["drivetrain.stiffness_nmprad"].value == pytest.approx(867_637_000, rel=0.03)
