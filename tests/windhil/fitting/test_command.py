@@ -140,11 +140,13 @@ def test_half_an_hour_at_constant_speed_from_parked_with_a_mast(tmp_path):
     assert new.rotor.blade_inertia_kgm2 == pytest.approx(inertia, rel=0.05)
     assert new.tower.frequency_hz == pytest.approx(hertz, rel=0.02)
     assert steady_power(new, 9) == pytest.approx(steady_power(truth, 9), rel=0.02)
-    curve, table = truth.gains.power_curve, new.wind_sensors
-    reading = np.interp(9, curve.wind_mps, curve.anemometer_mps)
-    assert np.interp(reading, table.anemometer_mps, table.free_wind_mps) == pytest.approx(
-        9, rel=0.02
+    ticks, table = windhil.read_recording(tmp_path / "run")[::5], new.wind_sensors
+    generates = (ticks.state == "generating").to_numpy()
+    free = pd.read_csv(tmp_path / "run/timeseries.csv").wind_mps[generates].mean()
+    corrected = np.interp(
+        ticks.wind_mps[generates].mean(), table.anemometer_mps, table.free_wind_mps
     )
+    assert corrected == pytest.approx(free, rel=0.01)
 
 
 @pytest.mark.slow
