@@ -1,5 +1,6 @@
 """From a datasheet to a tuned turbine, and how well that turbine gives the datasheet's curve."""
 
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from windhil.firmware_config.kinds import DEFAULT_CONTROL, TURBINE_KINDS
 from windhil.firmware_config.schema import overlay, validate
 from windhil.firmware_config.turbine import Turbine
 from windhil.hil.designing.blade import Shape, blade_tables
+from windhil.hil.designing.curve_facts import PEAK_PU
 from windhil.hil.designing.datasheet import SOURCE, Datasheet, draft_of
 from windhil.hil.designing.fit import fit_rotor
 from windhil.hil.importing.completion import fill_gaps
@@ -29,6 +31,7 @@ class Design(NamedTuple):
 
 def design_turbine(sheet: Datasheet) -> Design:
     control, notes = _control(sheet)
+    sheet = _with_rating_of_curve(sheet, control, notes)
     draft = draft_of(sheet, control)
     radius, blades = draft.get("rotor", "radius_m"), draft.get("rotor", "blades") or 3
     typical = Shape(*(assumed_table("design")["unknowns"][name][0] for name in Shape._fields))
@@ -52,6 +55,23 @@ def _control(sheet: Datasheet) -> tuple[str, list[str]]:
         description = TURBINE_KINDS[DEFAULT_CONTROL].description
         return DEFAULT_CONTROL, [f"Assumed {description}; --control changes that."]
     return control, []
+
+
+def _with_rating_of_curve(sheet: Datasheet, control: str, notes: list[str]) -> Datasheet:
+    """Fixed blades cannot hold a rating, and many such turbines give more than their name says.
+
+    The alarms and the generator's heating follow the rating, so it must be the lasting peak.
+    """
+    named, curve = sheet.get("rating", "power_kw"), sheet.curve
+    if not (named and curve and TURBINE_KINDS[control].fixed_pitch):
+        return sheet
+    if not 1 < (peak := float(f"{curve.power_kw.max():.3g}")) / named <= PEAK_PU[1]:
+        return sheet
+    notes.append(
+        f"The curve reaches {peak:g} kW, so that is the rating in the file, and not {named:g} kW. "
+        "The alarms follow it: check that the generator can give that much for hours."
+    )
+    return replace(sheet, tables=overlay(sheet.tables, {"rating": {"power_kw": peak}}))
 
 
 def _limits(turbine: Turbine) -> dict[str, float]:

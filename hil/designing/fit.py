@@ -167,7 +167,8 @@ def _errors(turbine: Turbine, steady: Steady, sheet: Datasheet, turbulence: floa
     if not turbine.kind.fixed_pitch:
         peak_error = min(steady.peak_torque_pu - MIN_RESERVE, 0.0)
     else:
-        peak_error = 0.0 if curve else steady.power_kw.max() / rating.power_kw - 1
+        excess = float(steady.power_kw.max()) / rating.power_kw - 1
+        peak_error = max(excess, 0.0) if curve else excess
     errors = [np.array([peak_error / PEAK_ERROR])]
     if curve is None:
         return errors[0]

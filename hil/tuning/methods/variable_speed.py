@@ -70,7 +70,9 @@ class VariableSpeed(TuningMethod):
         torque_pi, torque_loop = partial(_torque_gains, turbine), partial(_torque_loop, laws)
         ipc = partial(_ipc_gains, _individual_pitch(turbine, middle))
         # The damper is tried beside a weak torque PI, which then gets the margin that is left.
-        _fit(draft, lambda k: damper(k) | torque_pi(0.3), torque_loop, below_rated + above_rated)
+        # A damper on an uncertain frequency does little good, so then the PI has more claim.
+        beside = torque_pi(0.65 if turbine.tuned_over else 0.3)
+        _fit(draft, lambda k: damper(k) | beside, torque_loop, below_rated + above_rated)
         _fit(draft, torque_pi, torque_loop, below_rated)
         _fit(draft, ipc, LoopModel.individual_pitch_loop, above_rated)
         plain = design.pitch_schedule(draft.turbine, groups, laws, feed_forward=False)
