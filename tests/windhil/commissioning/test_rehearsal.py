@@ -76,7 +76,8 @@ def test_the_sound_refit_passes_and_its_record_has_the_times_of_its_turbine_file
     assert "rehearsal on a simulated turbine" in (tmp_path / "record.html").read_text()
 
     steps = read_columns(tmp_path / "steps.csv")
-    assert {"time_s", "wind_mps", "rotor_rpm", "power_kw", "pitch1_deg"} <= set(steps.dtype.names)
+    assert {"time_s", "rotor_rpm", "power_kw", "pitch1_deg"} <= set(steps.dtype.names)
+    assert [name for name in steps.dtype.names if "wind" in name] == ["nacelle_wind_mps"]
     assert np.diff(steps["time_s"]) == pytest.approx(0.02)
     rises = steps["pitch_demand_deg"][1:] - steps["pitch_demand_deg"][:-1]
     jumps = abs(rises[steps["power_kw"][1:] > 20] - 2) < 0.3

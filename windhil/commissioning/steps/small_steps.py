@@ -61,7 +61,7 @@ def _following_error(trace: Trace, began: float) -> float:
 
 
 def _sources(session: Session) -> dict[str, Callable[[], float]]:
-    """These are the controller's values, so the wind is corrected for the rotor in front of it."""
+    """The controller's values, by the name of their column."""
 
     def measured(index: int, to_si: float) -> float:
         values: tuple[float, ...] = session.controller.measured
@@ -72,6 +72,8 @@ def _sources(session: Session) -> dict[str, Callable[[], float]]:
         for name in COLUMNS
         if name in session.readings or name == "contactor_closed"
     }
+    if "wind_mps" in sources and session.setup.site.wind.behind_rotor:
+        sources["nacelle_wind_mps"] = sources.pop("wind_mps")  # a fit takes wind_mps as free wind
     if "pitch1_deg" in sources:
         sources["pitch_demand_deg"] = lambda: (
             session.controller.parts.gate.collective_pitch * (session.turbine.pitch.sign / DEG)
