@@ -55,9 +55,9 @@ def is_read_off(key: str) -> bool:
 
 
 def followers(turbine: Turbine, key: str) -> list[str]:
-    """The assumed keys that change in proportion to this one."""
+    """The keys that change in proportion to this one, so that the machine stays a possible one."""
     names = assumed_table("ranges")["followers"].get(key, [])
-    return [name for name in names if name in turbine.assumptions]
+    return [name for name in names if number_at(turbine, name) is not None]
 
 
 def varied(turbine: Turbine, values: Mapping[str, float]) -> Turbine:
@@ -67,7 +67,7 @@ def varied(turbine: Turbine, values: Mapping[str, float]) -> Turbine:
     for key, value in values.items():
         for name in followers(turbine, key):
             factor = value / (number_at(turbine, key) or value)
-            _set(tables, name, rounded(factor * turbine.assumptions[name].value))
+            _set(tables, name, rounded(factor * (number_at(turbine, name) or 0.0)))
         _set(tables, key, value)
     changed = ", ".join(f"{key} = {value:g}" for key, value in values.items())
     machine = validate(Turbine, tables, f"{turbine.name}, with the assumed {changed}")

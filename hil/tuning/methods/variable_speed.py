@@ -65,6 +65,8 @@ class VariableSpeed(TuningMethod):
             speed=turbine.rated_speed, pitch=self._fine_pitch, torque=0.9 * turbine.rated_torque
         )
         below_rated = [self._conditions.at(0.96 * turbine.gains.rated_wind_mps, point)]
+        if turbine.tuned_over:  # in light wind, the air damps an uncertain mode least
+            below_rated.append(self._conditions.at(turbine.gains.rated_wind_mps / 2))
         above_rated = [*groups[0], middle, schedule[-1]]
         damper = partial(_damper_gains, _drivetrain_damper(turbine, middle))
         torque_pi, torque_loop = partial(_torque_gains, turbine), partial(_torque_loop, laws)
