@@ -41,6 +41,7 @@ from windhil.hil.turbines.steady import SteadyRotor, last_root
 
 DERATED_PU = 0.5  # the gains must also keep their margins at this share of rated power
 ADDED_DAMPING_RATIO = 0.04  # of the drivetrain's mode
+DAMPER_KEYS = ("drivetrain_nms", "drivetrain_leading_nms")
 IPC_BANDWIDTH_PU = 0.25  # as a share of rotor speed
 MAX_REDUCTIONS, REDUCTION = 12, 0.75  # each step multiplies the gains by this
 # How the laws change when a sensor is lost.
@@ -65,8 +66,6 @@ class VariableSpeed(TuningMethod):
             speed=turbine.rated_speed, pitch=self._fine_pitch, torque=0.9 * turbine.rated_torque
         )
         below_rated = [self._conditions.at(0.96 * turbine.gains.rated_wind_mps, point)]
-        if turbine.tuned_over:  # in light wind, the air damps an uncertain mode least
-            below_rated.append(self._conditions.at(turbine.gains.rated_wind_mps / 2))
         above_rated = [*groups[0], middle, schedule[-1]]
         damper = partial(_damper_gains, _drivetrain_damper(turbine, middle))
         torque_pi, torque_loop = partial(_torque_gains, turbine), partial(_torque_loop, laws)
@@ -75,11 +74,21 @@ class VariableSpeed(TuningMethod):
         # A damper on an uncertain frequency does little good, so then the PI has more claim.
         beside = torque_pi(0.65 if turbine.tuned_over else 0.3)
         _fit(draft, lambda k: damper(k) | beside, torque_loop, below_rated + above_rated)
+        if turbine.tuned_over:
+            self._fit_damper_to_light_wind(draft, laws)
         _fit(draft, torque_pi, torque_loop, below_rated)
         _fit(draft, ipc, LoopModel.individual_pitch_loop, above_rated)
         plain = design.pitch_schedule(draft.turbine, groups, laws, feed_forward=False)
         with_feed_forward = design.pitch_schedule(draft.turbine, groups, laws, feed_forward=True)
         draft.update({"pitch": plain, "production": {"pitch": with_feed_forward}})
+
+    def _fit_damper_to_light_wind(self, draft: TuningDraft, laws: Laws) -> None:
+        """There the air damps an uncertain mode least, and MPPT is in the loop."""
+        turbine = draft.turbine
+        wind = turbine.min_speed * turbine.rotor.radius_m / turbine.gains.tip_speed_ratio
+        damper = turbine.variable_speed_gains.model_dump(include=set(DAMPER_KEYS))
+        loop = partial(_torque_loop, laws, region=MPPT)
+        _fit(draft, partial(_damper_gains, damper), loop, [self._conditions.at(wind)])
 
     def extra_survey_cases(self, laws: Laws) -> list[SurveyCase]:
         fall_backs = (
@@ -161,9 +170,9 @@ def _fit(
     draft.update(gains)
 
 
-def _torque_loop(laws: Laws, model: LoopModel) -> OpenLoop:
-    """The torque loop at rated speed, with the pitch held constant."""
-    return model.open_at(TORQUE, (0 * model.measured_speed, torque_law(model, RATED_SPEED, laws)))
+def _torque_loop(laws: Laws, model: LoopModel, region: str = RATED_SPEED) -> OpenLoop:
+    """The torque loop, with the pitch held constant."""
+    return model.open_at(TORQUE, (0 * model.measured_speed, torque_law(model, region, laws)))
 
 
 def _torque_gains(turbine: Turbine, factor: float) -> Gains:
@@ -190,8 +199,7 @@ def _drivetrain_damper(turbine: Turbine, condition: Condition) -> Gains:
 
 
 def _damper_gains(damper: Gains, factor: float) -> Gains:
-    keys = ("drivetrain_nms", "drivetrain_leading_nms")
-    return {"production": damper | {key: rounded(factor * damper[key]) for key in keys}}
+    return {"production": damper | {key: rounded(factor * damper[key]) for key in DAMPER_KEYS}}
 
 
 def _individual_pitch(turbine: Turbine, condition: Condition) -> Gains:
