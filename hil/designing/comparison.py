@@ -11,6 +11,7 @@ from windhil.hil.designing.curve_file import Curve
 from windhil.hil.designing.energy import ten_minute_means, yearly_energy_kwh
 from windhil.hil.designing.fit import MEAN_WINDS_MPS
 from windhil.hil.plant.jit import Array
+from windhil.hil.turbines.rounding import rounded
 
 MAX_ENERGY_ERROR = 0.03
 
@@ -55,7 +56,7 @@ def bins_table(turbine: Turbine, curve: Curve | None, turbulence: float) -> dict
     columns = {"wind_mps": winds, "turbine_kw": mean_power(turbine, winds, turbulence)}
     if curve:
         columns |= {"curve_kw": curve.power_kw, "error_kw": columns["turbine_kw"] - curve.power_kw}
-    return {name: [float(f"{x:.5g}") for x in values] for name, values in columns.items()}
+    return {name: [rounded(x) for x in values] for name, values in columns.items()}
 
 
 def fit_plot(turbine: Turbine, curve: Curve | None, turbulence: float) -> Figure:

@@ -20,18 +20,23 @@ from windhil.firmware_config.files.delimited import (
 )
 from windhil.firmware_config.files.text import read_text
 from windhil.hil.plant.jit import Array
+from windhil.records.units import POWERS, SPEEDS
 
 LIMIT_MB, MIN_POINTS, MAX_LINES = 1, 5, 2000
 MAX_WIND_MPS = 60
 # Patterns in a heading, and the size of each unit in m/s or kW.
 WIND_UNITS = {
-    r"m ?/ ?s(ec)?|mps|m[ .·]?s\^?[-−⁻][1¹]|ms": 1.0,
-    r"mph|mi/h": 0.44704,
-    r"km ?/ ?h|kph|kmh": 1 / 3.6,
-    r"kn|kts?|knots?": 1852 / 3600,
-    r"ft/s|fps": 0.3048,
+    r"m ?/ ?s(ec)?|mps|m[ .·]?s\^?[-−⁻][1¹]|ms": SPEEDS["m/s"],
+    r"mph|mi/h": SPEEDS["mph"],
+    r"km ?/ ?h|kph|kmh": SPEEDS["km/h"],
+    r"kn|kts?|knots?": SPEEDS["knots"],
+    r"ft/s|fps": SPEEDS["ft/s"],
 }
-POWER_UNITS = {r"k ?we?|kilowatts?": 1.0, r"m ?w|megawatts?": 1e3, r"w|watts?": 1e-3}
+POWER_UNITS = {
+    r"k ?we?|kilowatts?": POWERS["kW"],
+    r"m ?w|megawatts?": POWERS["MW"],
+    r"w|watts?": POWERS["W"],
+}
 WIND_WORDS, POWER_WORDS = r"wind ?(speed)?|speed|velocity|ws|v|u", r"power|output|p"
 THRUST_WORDS = r"ct|thrust coeff\w*"
 # A column whose heading has one of these is neither the wind nor the power.
@@ -180,7 +185,7 @@ def _column(path: Path, headings: list[str], what: str) -> int:
 
 
 def _unit_from_rating(path: Path, peak: float, rated_kw: float | None) -> tuple[float, str]:
-    for size, name in ((1e-3, "W"), (1.0, "kW"), (1e3, "MW")):
+    for name, size in POWERS.items():
         if rated_kw and 0.5 < peak * size / rated_kw < 2:
             return size, name
     raise InputError(

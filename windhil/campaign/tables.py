@@ -48,8 +48,12 @@ def rows_in(rows: Sequence[Row], situation: str) -> list[Row]:
 
 
 def scenarios_in(rows: Sequence[Row], situation: str) -> list[ScenarioRows]:
+    return _by_scenario(rows_in(rows, situation))
+
+
+def _by_scenario(rows: Sequence[Row]) -> list[ScenarioRows]:
     by_name = defaultdict(list)
-    for row in rows_in(rows, situation):
+    for row in rows:
         by_name[row.case.scenario.name].append(row)
     return [_gather(group) for group in by_name.values()]
 
@@ -76,10 +80,7 @@ def _gather(rows: list[Row]) -> ScenarioRows:
 
 def critical_cases(rows: Sequence[Row]) -> list[Row]:
     """Of each scenario, the cases that come nearest to failing an expectation, or fail it worst."""
-    by_name = defaultdict(list)
-    for row in rows:
-        by_name[row.case.scenario.name].append(row)
-    critical = {id(case) for group in by_name.values() for _, case in _gather(group).tightest}
+    critical = {id(case) for scenario in _by_scenario(rows) for _, case in scenario.tightest}
     return [row for row in rows if id(row.case) in critical]
 
 

@@ -38,9 +38,10 @@ from windhil.fitting.mean_power import (
 )
 from windhil.fitting.means import Means, is_curtailed, is_outlier, is_stuck, means_of
 from windhil.fitting.record import Array, Record, Wind
+from windhil.hil.designing.curve_facts import BETZ
 
 LEVEL, DENSITY = "aerodynamics.cp_level_pu", "aerodynamics.air_density_kgpm3"
-BETZ, MAX_USUAL_CP = 16 / 27, 0.52
+MAX_USUAL_CP = 0.52
 MIN_PERIODS, MIN_PERIODS_AT_KNEE = 8, 100
 MIN_POWER_PU, AT_RATED_PU = 0.03, 0.95
 KNEE_PU, MAX_TURBULENCE_PU = (0.7, 0.99), 0.2

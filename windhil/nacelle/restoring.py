@@ -27,6 +27,7 @@ from windhil.settings.comparing import add_note, of_files
 from windhil.settings.history import History
 from windhil.settings.layout import Layout, is_same
 from windhil.settings.ownership import give_to_owner
+from windhil.settings.references import in_real_folder
 from windhil.settings.replacement import make_folders, replace_files
 from windhil.settings.snapshot import changes_between
 
@@ -45,7 +46,7 @@ def restore(backup: Path, target: Path, choices: Choices) -> dict[str, Any]:
         manifest = opened.manifest
         is_file = target.is_file() or (target.suffix == ".toml" and not target.is_dir())
         given = target if is_file else target / PurePosixPath(manifest.site_file).name
-        path = given.parent.resolve() / given.name
+        path = in_real_folder(given)
         try:
             make_folders(path.parent, stack)
             scratch = stack.enter_context(TemporaryDirectory(prefix=".restore-", dir=path.parent))

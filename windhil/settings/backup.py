@@ -25,7 +25,7 @@ from windhil.settings.archive import Manifest, pack, refuse_too_large
 from windhil.settings.comparing import last_ran
 from windhil.settings.history import MAX_RECORD, History, serialised
 from windhil.settings.ownership import account
-from windhil.settings.references import own_files
+from windhil.settings.references import in_real_folder, own_files
 from windhil.settings.snapshot import take_snapshot
 
 
@@ -88,7 +88,7 @@ class _SiteFiles:
     """Gives each file that a site refers to its name in the backup."""
 
     def __init__(self, path: Path, database: Path, *, secrets: bool) -> None:
-        self._folder, self._other_folders = _tidy(path).parent, dict[Path, int]()
+        self._folder, self._other_folders = in_real_folder(path).parent, dict[Path, int]()
         self.sources: dict[str, Path] = {}
         self.links: dict[str, dict[str, str]] = {}
         self.companions: dict[str, str] = {}
@@ -109,17 +109,13 @@ class _SiteFiles:
                     self.companions[name] = self._add(other)
 
     def _add(self, file: Path) -> str:
-        if (path := _tidy(file)).is_relative_to(self._folder):
+        if (path := in_real_folder(file)).is_relative_to(self._folder):
             name = f"{archive.SITE_FOLDER}/{path.relative_to(self._folder)}"
         else:
             number = self._other_folders.setdefault(path.parent, len(self._other_folders) + 1)
             name = f"{archive.ELSEWHERE}/{number}/{path.name}"
         self.sources[name] = path
         return name
-
-
-def _tidy(path: Path) -> Path:
-    return path.parent.resolve() / path.name
 
 
 def _known_alarms(site: Site, folder: Path) -> list[str] | None:

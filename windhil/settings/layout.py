@@ -11,7 +11,7 @@ from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.text import read_text
 from windhil.firmware_config.schema import LIMIT_MB, beside
 from windhil.settings.archive import SITE_FOLDER, Manifest
-from windhil.settings.references import Reference, references_in, refuse_long_chain
+from windhil.settings.references import Reference, in_real_folder, references_in, refuse_long_chain
 
 RESTORED = "restored"  # the folder for files that lay elsewhere, and are no longer the same there
 
@@ -42,7 +42,7 @@ class Layout:
             if place is None and self._is_intact(member, named, reference.kind, depth + 1):
                 continue
             place = place or self._relocated(member)
-            if _tidy(named) != place:
+            if in_real_folder(named) != place:
                 moved[reference] = place
             if reference.kind == "code":
                 self._place(member, place, depth + 1)
@@ -71,11 +71,11 @@ class Layout:
     def _inside(self, member: str) -> Path | None:
         """Its own place, if it lay in the site's folder, and no link leads out of that now."""
         first, *rest = PurePosixPath(member).parts
-        place = _tidy(self._folder.joinpath(*rest))
+        place = in_real_folder(self._folder.joinpath(*rest))
         return place if first == SITE_FOLDER and place.is_relative_to(self._folder) else None
 
     def _relocated(self, member: str) -> Path:
-        place = _tidy(self._folder.joinpath(RESTORED, *PurePosixPath(member).parts[1:]))
+        place = in_real_folder(self._folder.joinpath(RESTORED, *PurePosixPath(member).parts[1:]))
         if not place.is_relative_to(self._folder):
             raise InputError(f"{place}: a link leads there, out of the site's folder; remove it")
         return place
@@ -115,7 +115,3 @@ def is_same(one: Path, other: Path) -> bool:
         return filecmp.cmp(one, other, shallow=False)
     except OSError:
         return False
-
-
-def _tidy(path: Path) -> Path:
-    return path.parent.resolve() / path.name

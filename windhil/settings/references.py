@@ -85,3 +85,8 @@ def _matches(data: Any, pattern: list[str], key: KeyPath) -> Iterator[tuple[KeyP
         for name, item in data.items() if isinstance(data, dict) else enumerate(data):
             if pattern[0] in ("*", name):
                 yield from _matches(item, pattern[1:], (*key, name))
+
+
+def in_real_folder(path: Path) -> Path:
+    """Links are followed as far as the folder. The file itself may still be one."""
+    return path.parent.resolve() / path.name

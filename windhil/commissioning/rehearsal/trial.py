@@ -22,16 +22,16 @@ def try_every_mistake(rehearsal: Rehearsal, show: Callable[[str], None]) -> dict
         step = next(
             (step for step in record.steps if step.verdict in ("failed", "incomplete")), None
         )
+        findings = step.findings if step else []
         row = {
             "mistake": name or SOUND,
             "description": MISTAKES[name].description if name else "the machine is sound",
             "verdict": record.verdict,
             "step": step and step.name,
-            "findings": step.findings if step else [],
+            "findings": findings,
         }
         rows.append(row)
         where = f" at {step.name}" if step else ""
-        findings = step.findings if step else []
         show("\n    ".join([f"{row['mistake']}: {record.verdict}{where}", *findings]))
     caught = sum(row["verdict"] == "failed" for row in rows[1:])
     return {
