@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.text import read_text
+from windhil.firmware_config.plain_errors import NAME
 from windhil.firmware_config.schema import Positive, Table
 from windhil.firmware_config.wiring import Host, Port
 
 Verb = Literal["start", "stop", "reset", "acknowledge", "power_limit", "reactive_power"]
 VERBS: tuple[Verb, ...] = get_args(Verb)
-NAME = r"[\w.@-]{1,64}"
 MIN_KEY_LENGTH = 20  # anyone who sees a signed command can try to guess its key offline
 FILES = ("password_file", "ca_file", "cert_file", "key_file")
 

@@ -1,7 +1,6 @@
 """Reads a TOML file into a checked model. Errors name the key, and say how to correct it."""
 
 import os
-import tomllib
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar, cast
@@ -15,12 +14,13 @@ from pydantic import (
     model_serializer,
     model_validator,
 )
-from pydantic_core import ErrorDetails
 
 from windhil.firmware_config.errors import InputError, suggest
 from windhil.firmware_config.files.text import read_text
+from windhil.firmware_config.files.toml_text import parse_toml
 from windhil.firmware_config.files.versions import refuse_newer
 from windhil.firmware_config.former_keys import NO_FORMER_KEYS, FormerKeys
+from windhil.firmware_config.plain_errors import describe
 
 DATA = Path(__file__).parent / "data"
 FORMAT_VERSION = 1
@@ -79,14 +79,13 @@ def both_or_neither(table: Table, one: str, other: str) -> None:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables. A format version that this release cannot read is refused."""
+    text = read_text(path, LIMIT_MB)
     try:
-        data: dict[str, Any] = _deep_copy(_parse(read_text(path, LIMIT_MB)))
+        data: dict[str, Any] = _deep_copy(_parse(text))
     except RecursionError:
         raise InputError(f"{path}: arrays or tables are nested hundreds deep") from None
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     version = data.pop("format_version", FORMAT_VERSION)
     refuse_newer(path, version, FORMAT_VERSION)
     if version != FORMAT_VERSION:
@@ -99,7 +98,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 @lru_cache(maxsize=32)
 def _parse(text: str) -> dict[str, Any]:
-    return tomllib.loads(text)
+    return parse_toml(text)
 
 
 def _deep_copy(value: Any) -> Any:
@@ -127,7 +126,7 @@ def validate(
         return model.model_validate(overlay(over, present) if over else present)
     except ValidationError as error:
         problems = [
-            _describe(detail, model.former_keys.path_as_written(detail["loc"], data))
+            describe(detail, model.former_keys.path_as_written(detail["loc"], data))
             for detail in error.errors()[:MAX_ERRORS]
         ]
         raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
@@ -140,7 +139,7 @@ def validate_part(model: type[Table], data: dict[str, Any], source: object) -> d
         model.model_validate(present)
     except ValidationError as error:
         wrong = [detail for detail in error.errors() if detail["type"] != "missing"]
-        problems = [_describe(detail, list(detail["loc"])) for detail in wrong[:MAX_ERRORS]]
+        problems = [describe(detail, list(detail["loc"])) for detail in wrong[:MAX_ERRORS]]
         if problems:
             raise InputError("\n".join(f"{source}: {problem}" for problem in problems)) from None
     except ValueError as error:
@@ -156,18 +155,6 @@ def load(model: type[T], path: Path) -> T:
 def _load(model: type[Table], path: Path, _text: str) -> Table:
     """Cached by the file's text, because a campaign loads the same few files a thousand times."""
     return validate(model, read_toml(path), path)
-
-
-def _describe(error: ErrorDetails, path: list[str | int]) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
-    prefix = f"{key.lstrip('.')}: " if key else ""
-    if error["type"] == "missing":
-        return f"{prefix}this key is missing; add it"
-    if error["type"] == "value_error":
-        return prefix + error["msg"].removeprefix("Value error, ")
-    if error["type"] in ("model_type", "dict_type"):
-        return f"{prefix}should be a table, not {error['input']!r:.40}"
-    return f"{prefix}{error['msg'].removeprefix('Input ')}, not {error['input']!r:.40}"
 
 
 def overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

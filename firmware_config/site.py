@@ -264,6 +264,8 @@ class Site(SparseTable):
     def _check_id(cls, name: str) -> str:
         if not 0 < len(name) <= 64 or not all(c.isalnum() or c in "-_." for c in name):
             raise ValueError("it names MQTT topics, so use 1 to 64 letters, digits, -, _ or .")
+        if not name.strip("."):
+            raise ValueError(f"'{name}' would mean a folder in paths and links; add a letter")
         return name
 
     @model_validator(mode="after")

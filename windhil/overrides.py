@@ -1,10 +1,10 @@
 """Overrides of a setup's settings, for a replay or a comparison."""
 
-import tomllib
 from dataclasses import replace
 from pathlib import Path
 
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.files.toml_text import parse_toml
 from windhil.firmware_config.loading import load_setup, site_code
 from windhil.firmware_config.schema import locate, validate
 from windhil.firmware_config.setup import Setup
@@ -31,9 +31,9 @@ def changed(setup: Setup, change: str, where: str) -> Setup:
     key, _, value = change.partition("=")
     for text in (change, f"{key}='{value}'"):  # a shell removes the quotes around text
         try:
-            data = tomllib.loads(text)
+            data = parse_toml(text)
             break
-        except (ValueError, RecursionError):
+        except InputError:
             data = {}
     if not data or not value:
         raise InputError(f"{where}: write '{change:.60}' like yaw.wide_band_deg=10")

@@ -8,6 +8,7 @@ from windhil.drivers.grid.metering import Meter
 from windhil.drivers.grid.wave_frames import FrameSplitter
 from windhil.drivers.line import open_line
 from windhil.drivers.probing.finding import Finding, other_settings, settings_advice
+from windhil.drivers.sensors import nmea
 from windhil.drivers.sensors.codecs import CODECS, poll_of, polls_to_try
 from windhil.drivers.sensors.frames import Codec, Frame, LineSplitter, warnings_in
 from windhil.firmware_config.signals import GRID_METER_NAMES
@@ -75,6 +76,8 @@ async def _diagnose(bus: Bus, device: Device, received: bytes, poll: bytes) -> s
         return f"its frames have an address other than '{device.entry.address}'"
     if others := [name for name, other in CODECS.items() if _values(other, received)]:
         return f"these are frames of the protocol {' or '.join(others)}; choose such a profile"
+    if reason := nmea.why_no_wind(received):
+        return reason
     trial_poll = b"" if received or poll else poll_of(device)
     if trial_poll and _values(
         codec, await _listen(bus, trial_poll, LISTEN_S, lambda data: _values(codec, data))

@@ -14,8 +14,11 @@ from windhil.drivers.sensors.frames import (
     sentence,
 )
 
-_SENTENCE = re.compile(rb"\$([A-Z]{5},[\x20-\x23\x25-\x29\x2b-\x7e]{0,200})\*([0-9A-Fa-f]{2})")
-_START = r"\$(?P<address>[A-Z]{2})(?:MWV|XDR|MDA),"
+_SENTENCE = re.compile(
+    rb"\$([A-Z0-9]{2}[A-Z]{3},[\x20-\x23\x25-\x29\x2b-\x7e]{0,200})\*([0-9A-Fa-f]{2})"
+)
+_START = r"\$(?P<address>[A-Z0-9]{2})(?:MWV|XDR|MDA),"
+_WITHOUT_CHECKSUM = re.compile(rb"\$[A-Z0-9]{2}MWV,[\d.+-]*,[RT],[\d.]*,[A-Z](,[AV])?[\r\n]")
 VALID_STATUSES = {"A": (), **gill.VALID_STATUSES}  # Gill sensors can put their own code here
 TIME_FIELDS = {"ZDA": 1, "RMC": 1, "GGA": 1, "GLL": 5}
 _MDA_FIELDS = (0, 2, 4, 8, 12, 16, 18)
@@ -29,7 +32,7 @@ def find(line: bytes, address: str = "") -> list[Frame]:
     """Decode each weather sentence that has a correct checksum. A void one gives NaN."""
     decoded = []
     for kind, *fields in _sentences(line):
-        if kind == "MWV" and len(fields) >= 5:
+        if kind == "MWV" and len(fields) >= 4:
             decoded.append(_wind(*fields[:5]))
         elif kind == "XDR":
             decoded.append(_transducers(fields, int(address or 0)))
@@ -43,10 +46,16 @@ def _as_true_wind(wind: Frame) -> Frame:
     return {"true_wind_mps": wind["wind_mps"], "true_wind_deg": wind["vane_deg"]}
 
 
-def _wind(angle: str, reference: str, speed: str, unit: str, status: str) -> Frame:
+def _degrees(angle: float) -> float:
+    """The standard's angles are 0 to 360°, but some senders give -180 to 180°."""
+    return angle + 360 if -180 <= angle < 0 else angle
+
+
+def _wind(angle: str, reference: str, speed: str, unit: str, status: str = "A") -> Frame:
+    """Some senders have no status field, and so send a sentence only when its values are valid."""
     wind = polar(nan, nan)
     if status in VALID_STATUSES and reference in ("R", "T"):
-        wind = polar(frames.wind_speed(parse_number(speed), unit), parse_number(angle))
+        wind = polar(frames.wind_speed(parse_number(speed), unit), _degrees(parse_number(angle)))
     values = _as_true_wind(wind) if reference == "T" else wind
     return frames.FrameWithWarnings(values, VALID_STATUSES.get(status, ()))
 
@@ -62,7 +71,7 @@ def _transducers(fields: list[str], address: int) -> Frame:
         if (kind, offset) == ("S", 1):
             frame["wind_mps"] = frames.wind_speed(value, unit)
         elif (kind, offset) == ("A", 1):
-            frame["vane_deg"] = frames.wind_direction(value, unit)
+            frame["vane_deg"] = frames.wind_direction(_degrees(value), unit)
         elif kind == "C" and (offset == 0 or "air" in name.lower()):
             frame["air_degc"] = frames.celsius(value, unit)
         elif kind == "H":
@@ -80,9 +89,22 @@ def _composite(values: list[float]) -> Frame:
     # Most senders fill in a few fields, and leave the rest to other sentences.
     return {
         name: value
-        for name, value in (frame | _as_true_wind(polar(speed, degrees))).items()
+        for name, value in (frame | _as_true_wind(polar(speed, _degrees(degrees)))).items()
         if not isnan(value)
     }
+
+
+def why_no_wind(text: bytes) -> str:
+    """Explain NMEA sentences that gave no values. The answer is empty if there are none."""
+    kinds = sorted({fields[0] for fields in _sentences(text)})
+    if short := [kind for kind in kinds if kind in ("MWV", "XDR", "MDA")]:
+        return f"its {short[0]} sentences have a right checksum, but lack the fields of the weather"
+    if _WITHOUT_CHECKSUM.search(text):
+        return "its NMEA sentences have no checksum; set the sensor to send one"
+    if kinds and not re.search(_START.encode(), text):
+        listed = ", ".join(kinds[:12])
+        return f"its NMEA sentences ({listed}) are intact, but none is MWV, XDR or MDA"
+    return ""
 
 
 def time_of_day(line: bytes) -> float | None:

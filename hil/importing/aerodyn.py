@@ -16,7 +16,7 @@ def read_aerodyn(draft: Draft, aero: DeckFile) -> None:
 
 def _version_15(draft: Draft, aero: DeckFile) -> None:
     column_indices = [aero.count(name) - 1 for name in ("InCol_Alfa", "InCol_Cl", "InCol_Cd")]
-    airfoils = _airfoils(aero, "NumAFfiles", "AFNames", column_indices)
+    airfoils = _airfoils(draft, aero, "NumAFfiles", "AFNames", column_indices)
     blade, hub = aero.file("ADBlFile(1)"), draft.get("rotor", "hub_radius_m")
     headings = ("BlSpn", "BlCrvAC", "BlTwist", "BlChord", "BlAFID")
     span, prebend, twist, chord, numbers = blade.columns("NumBlNds", *headings)
@@ -49,7 +49,7 @@ def _version_15(draft: Draft, aero: DeckFile) -> None:
 
 
 def _version_14(draft: Draft, aero: DeckFile) -> None:
-    airfoils, headings = _airfoils(aero, "NumFoil", "FoilNm"), ("AeroTwst", "Chord", "NFoil")
+    airfoils, headings = _airfoils(draft, aero, "NumFoil", "FoilNm"), ("AeroTwst", "Chord", "NFoil")
     radius, twist, chord, numbers = aero.columns("BldNodes", "RNodes", *headings, units=False)
     has_loss = not aero.has("HLModel") or aero.text("HLModel").lower() != "none"
     blade = {"radius_m": radius, "chord_m": chord, "twist_deg": twist}
@@ -61,13 +61,13 @@ def _version_14(draft: Draft, aero: DeckFile) -> None:
 
 
 def _airfoils(
-    aero: DeckFile, count: str, first: str, column_indices: list[int] | None = None
+    draft: Draft, aero: DeckFile, count: str, first: str, column_indices: list[int] | None = None
 ) -> dict[str, Polar]:
     airfoils: dict[str, Polar] = {}
     for offset in range(aero.count(count)):
         file = aero.file(first, offset)
         name = f"{file.path.stem}_{offset + 1}" if file.path.stem in airfoils else file.path.stem
-        airfoils[name] = polar_of(file, column_indices)
+        airfoils[name] = polar_of(file, column_indices, draft.notes)
     return airfoils
 
 

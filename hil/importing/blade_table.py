@@ -27,10 +27,10 @@ def read_blade_table(path: Path, options: Options) -> Draft:
         files.append(file)
     names: dict[Path, str] = {}
     airfoils: dict[str, Polar] = {}
+    draft = Draft(path)
     for file in dict.fromkeys(files):
         names[file] = f"{file.stem}_{len(names) + 1}" if file.stem in airfoils else file.stem
-        airfoils[names[file]] = read_polar(file)
-    draft = Draft(path)
+        airfoils[names[file]] = read_polar(file, draft.notes)
     draft.put(
         name=path.stem,
         rotor={

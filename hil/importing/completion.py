@@ -4,10 +4,6 @@ from dataclasses import replace
 from math import pi
 from typing import Any
 
-import numpy as np
-
-from windhil.firmware_config.airframe import Blade
-from windhil.firmware_config.columns import check_rising
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.generator import CAGE_SLIP
 from windhil.firmware_config.kinds import DEFAULT_CONTROL, TURBINE_KINDS
@@ -16,7 +12,7 @@ from windhil.firmware_config.schema import overlay, validate
 from windhil.firmware_config.turbine import Turbine
 from windhil.hil.importing.draft import Draft, Options
 from windhil.hil.importing.masses import add_masses
-from windhil.hil.importing.viterna import STALLED_DEG, covers_all_angles, extend_polar
+from windhil.hil.importing.polars import complete_polars
 from windhil.hil.plant.beams import blade_beam, top_of, tower_beam
 from windhil.hil.turbines.assumed import assumed_frame, assumed_parts, assumed_shaft
 from windhil.hil.turbines.ranges import with_ranges
@@ -64,7 +60,7 @@ def fill_gaps(draft: Draft, options: Options) -> tuple[Turbine, dict[str, str]]:
     assumed = overlay(assumed, assumed_parts(power, rpm, gear_ratio, control, radius))
     assumed = overlay(assumed, draft.typical)
     _adapt_to_control(draft, control, rpm, gear_ratio, assumed)
-    _extend_polars(draft, radius)
+    complete_polars(draft, radius)
     add_masses(draft, overlay(assumed, draft.tables))
     draft.typical = assumed = overlay(assumed, assumed_shaft(overlay(assumed, draft.tables)))
     tables = overlay({"wind_sensors": {"use_model": False}}, overlay(assumed, draft.tables))
@@ -121,26 +117,6 @@ def _adapt_to_control(
     ):
         generator.pop("efficiency", None)  # slip alone would lose more
         assumed["generator"]["efficiency"] = rounded(max_efficiency)
-
-
-def _extend_polars(draft: Draft, radius: float) -> None:
-    blade, airfoils = validate(Blade, draft.tables["blade"], draft.source), draft.tables["airfoils"]
-    aspect_ratio = radius / float(np.interp(0.75 * radius, blade.radius_m, blade.chord_m))
-    incomplete = [name for name, polar in airfoils.items() if not covers_all_angles(polar)]
-    for name in incomplete:
-        angles = airfoils[name]["alpha_deg"]
-        try:
-            check_rising("its angle of attack", angles)
-        except ValueError as error:
-            raise InputError(f"{draft.source}: polar {name}: {error}") from None
-        if not (-180 <= angles[0] < STALLED_DEG / 2 <= angles[-1] <= 180):
-            raise InputError(
-                f"{draft.source}: polar {name} runs from {angles[0]:g} to {angles[-1]:g}; "
-                "give its angles in degrees, from near 0 up to stall"
-            )
-        airfoils[name] = extend_polar(airfoils[name], aspect_ratio)
-    if incomplete:
-        draft.notes.append(f"Extended to 180 degrees by Viterna's method: {', '.join(incomplete)}.")
 
 
 def _with_tower_mode(draft: Draft, turbine: Turbine) -> Turbine:

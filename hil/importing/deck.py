@@ -5,6 +5,7 @@ OpenFAST versions. The openfast-io package reads by line position, for one versi
 """
 
 import re
+from collections.abc import Iterator
 from math import isfinite
 from pathlib import Path
 from typing import NamedTuple
@@ -33,6 +34,13 @@ def _number(word: str) -> float | None:
     except ValueError:
         return None
     return value if isfinite(value) else None
+
+
+def _numbers_before_words(line: str) -> Iterator[float]:
+    for word in line.replace(",", " ").split():
+        if (number := _number(word)) is None:
+            return
+        yield number
 
 
 class DeckFile:
@@ -79,6 +87,14 @@ class DeckFile:
             raise InputError(f"{self._location(position)}: {name} must be above 0, not {value:g}")
         return value
 
+    def used(self, name: str) -> float | None:
+        """The entry's number, or None if it is unused. Decks fill those with zero or with nines."""
+        value = self.optional(name) or 0.0
+        return value if value > 0 and not re.fullmatch(r"999+[89]\.[09]+", str(value)) else None
+
+    def is_on(self, name: str) -> bool:
+        return self.has(name) and self.flag(name)
+
     def count(self, name: str) -> int:
         return max(int(self.positive(name)), 1)
 
@@ -113,16 +129,9 @@ class DeckFile:
         """Columns of the table that starts straight after its row count."""
         return self._table(self._entry(count_name).position + 1, count_name, indices)
 
-    def first_table(self, count: int) -> list[list[float]]:
-        """Columns of the first run of lines that each begin with `count` numbers."""
-        rows: list[list[float]] = []
-        for _, line in self._lines:
-            numbers = map(_number, line.replace(",", " ").split()[:count])
-            if len(row := [number for number in numbers if number is not None]) == count:
-                rows.append(row)
-            elif rows:
-                break
-        return [list(column) for column in zip(*rows, strict=True)]
+    def leading_numbers(self) -> list[list[float]]:
+        """The numbers with which each line begins. Empty lines and comments are left out."""
+        return [list(_numbers_before_words(line)) for _, line in self._lines]
 
     def _table(self, start: int, count_name: str, indices: list[int]) -> list[list[float]]:
         count = self.count(count_name)

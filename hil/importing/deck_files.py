@@ -9,7 +9,7 @@ from windhil.hil.importing.deck import DeckFile
 
 MAX_FILES = 500
 _INPUT_SUFFIXES = (".dat", ".ipt", ".inp")
-# Entries that only each module's main input file has.
+# Entries that only each module's main input file has, with the newest format's first.
 _MODULE_ENTRIES = {
     "ElastoDyn": ("TwrFile",),
     "AeroDyn": ("NumAFfiles", "NumFoil"),
@@ -23,11 +23,12 @@ class Deck(NamedTuple):
     elasto: DeckFile
     aero: DeckFile
     servo: DeckFile | None
+    notes: tuple[str, ...] = ()
 
 
 def find_deck(path: Path) -> Deck:
     if not path.is_dir():
-        named = DeckFile(path)
+        named = _not_fast_7(DeckFile(path))
         is_module = any(
             named.has(entry) for entries in _MODULE_ENTRIES.values() for entry in entries
         )
@@ -35,12 +36,17 @@ def find_deck(path: Path) -> Deck:
     found = sorted(file for file in path.iterdir() if file.suffix.lower() == ".fst")
     if len(found) > 1:
         raise InputError(f"{path}: holds {len(found)} .fst files; name the deck's main file")
-    return _by_main(DeckFile(found[0])) if found else _by_content(path, None)
+    return _by_main(_not_fast_7(DeckFile(found[0]))) if found else _by_content(path, None)
+
+
+def _not_fast_7(file: DeckFile) -> DeckFile:
+    """FAST 7's main file holds the entries of ElastoDyn and ServoDyn too, so it looks like both."""
+    if file.has("ADFile") and not file.has("EDFile"):
+        raise InputError(f"{file.path}: this is a FAST 7 deck; convert it to FAST 8 or later")
+    return file
 
 
 def _by_main(main: DeckFile) -> Deck:
-    if main.has("ADFile") and not main.has("EDFile"):
-        raise InputError(f"{main.path}: this is a FAST 7 deck; convert it to FAST 8 or later")
     elasto, aero = main.file("EDFile"), main.file("AeroFile")
     servo = main.file("ServoFile") if main.number("CompServo") else None
     return Deck(name=main.path.stem, main=main, elasto=elasto, aero=aero, servo=servo)
@@ -56,9 +62,16 @@ def _by_content(folder: Path, named: DeckFile | None) -> Deck:
         with suppress(InputError):  # a binary, empty or huge file belongs to no module
             files.append(DeckFile(path))
     chosen: dict[str, DeckFile | None] = {}
+    notes = []
     for module, entries in _MODULE_ENTRIES.items():
         preferred = [named] if named and any(map(named.has, entries)) else []
         matches = preferred or [file for file in files if any(map(file.has, entries))]
+        newest = [file for file in matches if file.has(entries[0])]
+        if len(matches) > len(newest) == 1:
+            matches = newest
+            notes.append(
+                f"Of its {module} files, {newest[0].path.name} is used, as the newer format."
+            )
         if len(matches) > 1:
             names = ", ".join(file.path.name for file in matches[:5])
             raise InputError(f"{folder}: several {module} files ({names}); name the one to use")
@@ -69,4 +82,4 @@ def _by_content(folder: Path, named: DeckFile | None) -> Deck:
             f"{folder}: holds no .fst file and no {'AeroDyn' if elasto else 'ElastoDyn'} file; "
             "name a deck's folder, a windIO file or a table of the blade"
         )
-    return Deck(name=folder.resolve().name, main=None, elasto=elasto, aero=aero, servo=servo)
+    return Deck(folder.resolve().name, None, elasto, aero, servo, tuple(notes))

@@ -1,5 +1,6 @@
 """Reads values from a YAML file by their dotted path, with errors that name that path."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from math import isfinite
 from pathlib import Path
@@ -77,15 +78,57 @@ class Node:
         return np.asarray(np.interp(grid, *self.curve(values)))
 
 
-def read_document(path: Path) -> Node:
-    text, depth = read_text(path, LIMIT_MB), 0
+def read_document(path: Path, notes: list[str]) -> Node:
     try:
-        for event in yaml.parse(text, _Loader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
-                raise InputError(f"{path}: nested deeper than the limit of {MAX_DEPTH}")
-        return Node(path, yaml.load(text, _Loader))
+        return Node(path, _composed(yaml.parse(read_text(path, LIMIT_MB), _Loader), path, notes))
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise InputError(f"{path}: not valid YAML: {reason:.300}") from None
+
+
+def _composed(events: Iterable[Any], path: Path, notes: list[str]) -> Any:
+    """Build the document from the parser's events, with every scalar as text.
+
+    PyYAML's own composer refuses an anchor that is defined again, which YAML allows: an alias
+    means the latest definition before it.
+    """
+    anchors: dict[str, Any] = {}
+    open_nodes: list[tuple[Any, list[Any]]] = [(None, [])]  # each one's first event, and its items
+    redefined = 0
+    for event in events:
+        anchor = None
+        value: Any
+        if isinstance(event, yaml.CollectionStartEvent):
+            if len(open_nodes) > MAX_DEPTH:
+                raise InputError(f"{path}: nested deeper than the limit of {MAX_DEPTH}")
+            open_nodes.append((event, []))
+            continue
+        if isinstance(event, yaml.CollectionEndEvent):
+            start, items = open_nodes.pop()
+            anchor = start.anchor
+            value = _mapping(items) if isinstance(start, yaml.MappingStartEvent) else items
+        elif isinstance(event, yaml.ScalarEvent):
+            anchor, value = event.anchor, event.value
+        elif isinstance(event, yaml.AliasEvent):
+            if event.anchor not in anchors:
+                where = f"{path}, line {getattr(event.start_mark, 'line', 0) + 1}"
+                raise InputError(
+                    f"{where}: no anchor &{event.anchor:.40} is defined above this alias"
+                )
+            value = anchors[event.anchor]
+        else:
+            continue
+        if anchor:
+            redefined += anchor in anchors
+            anchors[anchor] = value
+        open_nodes[-1][1].append(value)
+    if redefined:
+        notes.append(f"{redefined} YAML anchors are defined again; each alias takes the latest.")
+    if len(documents := open_nodes[0][1]) > 1:
+        raise InputError(f"{path}: it holds {len(documents)} YAML documents; keep the turbine's")
+    return next(iter(documents), None)
+
+
+def _mapping(items: list[Any]) -> dict[str, Any]:
+    pairs = zip(items[::2], items[1::2], strict=True)
+    return {key: value for key, value in pairs if isinstance(key, str)}

@@ -20,7 +20,7 @@ def mark_floating_deck(draft: Draft, deck: Deck) -> None:
     def switch(name: str) -> float:
         return (deck.main and deck.main.optional(name)) or 0
 
-    free = [name for name in PLATFORM_MOTIONS if deck.elasto.has(name) and deck.elasto.flag(name)]
+    free = [name for name in PLATFORM_MOTIONS if deck.elasto.is_on(name)]
     if switch("CompMooring"):
         _mark(draft, "CompMooring is on")
     elif switch("MHK") == FLOATING_MHK:

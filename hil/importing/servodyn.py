@@ -1,6 +1,5 @@
 """The kind of control, the rating and the brake, from ServoDyn and any ROSCO file that it names."""
 
-import re
 from contextlib import suppress
 
 from windhil.firmware_config.errors import InputError
@@ -16,7 +15,7 @@ def read_servodyn(draft: Draft, servo: DeckFile, pitch_deg: float) -> None:
     """`pitch_deg` is the initial pitch, which a rotor without pitch control keeps."""
     efficiency, mode = servo.positive("GenEff") / 100, servo.number("VSContrl")
     draft.put(generator={"efficiency": rounded(efficiency)})
-    torque, time = _used(servo, "HSSBrTqF"), _used(servo, "HSSBrDT")
+    torque, time = servo.used("HSSBrTqF"), servo.used("HSSBrDT")
     if torque and time:
         draft.put(drivetrain={"brake_torque_knm": rounded(torque / KILO), "brake_time_s": time})
     if mode == SIMPLE:
@@ -33,12 +32,6 @@ def read_servodyn(draft: Draft, servo: DeckFile, pitch_deg: float) -> None:
         )
 
 
-def _used(file: DeckFile, name: str) -> float | None:
-    """The entry's number, or None if it is unused. Decks fill those with zero or with nines."""
-    value = file.optional(name) or 0.0
-    return value if value > 0 and not re.fullmatch(r"999+[89]\.[09]+", str(value)) else None
-
-
 def _put_rating(draft: Draft, generator_rpm: float | None, watts: float | None) -> None:
     ratio = max(draft.get("drivetrain", "gear_ratio"), 1.0)
     rating = {
@@ -50,15 +43,13 @@ def _put_rating(draft: Draft, generator_rpm: float | None, watts: float | None) 
 
 def _induction(draft: Draft, servo: DeckFile, efficiency: float) -> bool:
     """Read the induction generator. Returns False if the deck describes none."""
-    synchronous, hertz, poles = (
-        _used(servo, name) for name in ("SIG_SySp", "TEC_Freq", "TEC_NPol")
-    )
+    synchronous, hertz, poles = (servo.used(name) for name in ("SIG_SySp", "TEC_Freq", "TEC_NPol"))
     if synchronous is None and hertz and poles:
         synchronous = 120 * hertz / poles
     if synchronous is None:
         return False
-    slip, torque = _used(servo, "SIG_SlPc"), _used(servo, "SIG_RtTq")
-    draft.put(generator={"synchronous_rpm": synchronous, "pull_out_pu": _used(servo, "SIG_PORt")})
+    slip, torque = servo.used("SIG_SlPc"), servo.used("SIG_RtTq")
+    draft.put(generator={"synchronous_rpm": synchronous, "pull_out_pu": servo.used("SIG_PORt")})
     if slip:
         draft.slip = slip / 100
         speed = synchronous * (1 + draft.slip)

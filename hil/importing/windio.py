@@ -14,13 +14,14 @@ from windhil.hil.importing.windio_blade import read_blade
 from windhil.hil.turbines.rounding import rounded
 
 IGNORED = (
-    "Left out: the blade's lay-up, sweep and torsion, pitching moments, the drivetrain's parts, "
+    "Left out: the blade's lay-up, sweep and torsion, pitching moments, the drivetrain's shapes, "
     "any foundation or platform, and the controller's gains. Each airfoil's first polar is used."
 )
 
 
 def read_windio(path: Path) -> Draft:
-    document, draft = read_document(path), Draft(path)
+    draft = Draft(path)
+    document = read_document(path, draft.notes)
     parts, assembly = document["components"], document["assembly"]
     is_version_1 = bool(parts["blade.outer_shape_bem"])
     to_degrees, to_rpm = (1 / DEG, 1 / RPM) if is_version_1 else (1.0, 1.0)
@@ -50,6 +51,7 @@ def read_windio(path: Path) -> Draft:
     )
     read_blade(draft, document, to_degrees, upwind_sign)
     _masses(draft, parts, drivetrain)
+    _rotating_parts(draft, parts, drivetrain)
     _control(draft, document, to_degrees, to_rpm)
     if parts["tower"]:
         _tower(draft, parts["tower"], document["materials"])
@@ -64,8 +66,43 @@ def _is_downwind(assembly: Node) -> bool:
 
 
 def _masses(draft: Draft, parts: Node, drivetrain: Node) -> None:
-    draft.hub_kg = parts["hub.elastic_properties.mass"].optional() or None
-    draft.nacelle_kg = drivetrain["elastic_properties.mass"].optional() or None
+    """windIO writes 0 for a value that is not known."""
+    body = drivetrain["elastic_properties"]
+    former = parts["nacelle.elastic_properties_mb | nacelle.drivetrain.elastic_properties_mb"]
+    hub = parts["hub.elastic_properties.mass | hub.elastic_properties_mb.system_mass"]
+    draft.hub_kg = hub.optional() or None
+    draft.nacelle_kg = (body["mass"] or former["above_yaw_mass | system_mass"]).optional() or None
+    bearing = (
+        former["yaw_mass"] if former["above_yaw_mass"] else parts["yaw.elastic_properties.mass"]
+    )
+    draft.bearing_kg = bearing.optional() or 0.0  # version 1's system_mass includes it
+    centre = body["location"] or former["system_center_mass"]
+    if draft.nacelle_kg and centre and len(place := centre.numbers()) == 3 and place.any():
+        draft.nacelle_place = rounded(place[0]), rounded(place[2])
+
+
+def _about_the_shaft(inertia: Node) -> float | None:
+    """The first of a body's moments of inertia."""
+    return (inertia.items()[0].optional() or None) if inertia else None
+
+
+def _rotating_parts(draft: Draft, parts: Node, drivetrain: Node) -> None:
+    hub = parts["hub.elastic_properties.inertia | hub.elastic_properties_mb.system_inertia"]
+    generator = drivetrain["generator.elastic_properties.inertia"]
+    spring = drivetrain[
+        "elastic_properties.spring_constant | gearbox.elastic_properties.torsional_stiffness"
+    ]
+    damper = drivetrain[
+        "elastic_properties.damping_coefficient | gearbox.elastic_properties.torsional_damping"
+    ]
+    draft.put(
+        rotor={"hub_inertia_kgm2": _about_the_shaft(hub)},
+        generator={"inertia_kgm2": _about_the_shaft(generator)},
+        drivetrain={
+            "stiffness_nmprad": spring.optional() or None,
+            "damping_nmsprad": damper.optional() or None,
+        },
+    )
     table = drivetrain["generator.generator_rpm_efficiency_user | generator_rpm_efficiency_user"]
     if table and (efficiency := table["values"].numbers()[-1]):
         draft.put(generator={"efficiency": rounded(efficiency)})

@@ -25,6 +25,7 @@ from windhil.hil.plant.rotor import (
 from windhil.hil.plant.structure import GENERATOR, ROTOR, Structure
 
 STATIC_ITERATIONS = 12  # of the structure's deflection
+STATIC_SHARE, MAX_STATIC_ITERATIONS, STATIC_TOLERANCE_M = 0.6, 200, 1e-4
 MAX_WAKE_ITERATIONS = 200
 WAKE_TOLERANCE = 1e-6  # m/s
 
@@ -130,12 +131,19 @@ class AirframeSolver:
         bending = slice(ROTOR + 1, GENERATOR)
         springs = stiffness[bending, bending]
         state.place[GENERATOR] = state.place[ROTOR] - shaft_torque / stiffness[ROTOR, ROTOR]
-        for _ in range(STATIC_ITERATIONS):
+        # Go only part of the way, since rotation makes the blades stiffer than their springs. A
+        # soft, fast blade is several times stiffer. It overshoots, and then needs a smaller share.
+        share, before = STATIC_SHARE, np.zeros(len(springs))
+        for count in range(1, MAX_STATIC_ITERATIONS):
             self.find_forces()
-            # Go only part of the way, since rotation makes the blades stiffer than their springs.
-            state.place[bending] += 0.6 * (
-                np.linalg.solve(springs, forces[bending]) - state.place[bending]
-            )
+            error = np.linalg.solve(springs, forces[bending]) - state.place[bending]
+            is_settled = np.abs(error).max() < STATIC_TOLERANCE_M
+            if not is_settled and error @ before < -0.5 * (before @ before):
+                share /= 2
+            state.place[bending] += share * error
+            if count >= STATIC_ITERATIONS and (is_settled or share == STATIC_SHARE):
+                break
+            before = error
         self.frame.gauges.last_blade = 0
         self.find_forces()
 

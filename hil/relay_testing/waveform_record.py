@@ -39,6 +39,8 @@ from windhil.hil.relay_testing.recorded import (
 OPENING_S = 1.0  # nominal voltage and wiring are found from this much of the record
 MAX_OPENING_BLOCKS = 250
 MAX_SKEW_US = 20.0
+MEASURED_PU = (0.3, 1.7)  # of nominal frequency; beyond it, the window passes too little
+STEADY_READINGS = 10
 MIN_PHASE_RATIO = 0.8  # a lower ratio of phase magnitudes means a grid fault, not miswiring
 MISWIRED, BALANCED = 0.3, 0.1  # negative over positive sequence
 
@@ -63,11 +65,13 @@ def from_waveforms(request: Request, kind: str, config: Config) -> Recorded:
     start = first_live_row(first.values[:, PHASE_COLUMNS])
     live = [index for index in range(3) if wiring[index].any()]
     initial_v = float(first.values[start, live].mean())
-    if np.abs(first.phasors[start, live]).mean() < initial_v / 2:  # noise, or a direct voltage
+    if not _alternates(first, start, live):
         if initial_v > DEAD_PU * (request.nominal_v or 0) and not quantity(used[0])[1] > 1:
+            if_dead = "" if request.nominal_v else ", or give the nominal voltage if it was dead"
             raise InputError(
-                f"{request.path}: '{used[0].name}' opens with no alternating voltage; name the "
-                "right channels, or give the nominal voltage if the grid was dead"
+                f"{request.path}: '{used[0].name}' opens with {initial_v:.4g} V, but no "
+                f"alternating voltage from {MEASURED_PU[0] * hertz:.0f} to "
+                f"{MEASURED_PU[1] * hertz:.0f} Hz; name the grid's channels{if_dead}"
             )
         initial_v = 0.0
     nominal = choose_nominal_v(request, initial_v, quantity(used[0])[1] > 1, notes)
@@ -85,6 +89,22 @@ def from_waveforms(request: Request, kind: str, config: Config) -> Recorded:
     return Recorded(
         kind, names, set(GRID_METER_NAMES) - missing_signals, hertz, nominal, readings, notes
     )
+
+
+def _alternates(first: Readings, start: int, live: list[int]) -> bool:
+    """Whether the record opens with a sine wave, and not with noise or a direct voltage.
+
+    Far from nominal frequency, the meter's window passes only sinc²(f/f0 - 1) of the phasor. The
+    phasor then turns at an even rate, by π (f/f0 - 1) between readings, which noise does not.
+    """
+    phasors = first.phasors[start : start + STEADY_READINGS, live]
+    share = np.abs(phasors[0]).mean() / max(first.values[start, live].mean(), 1e-30)
+    if share >= 0.5 or len(phasors) < STEADY_READINGS:
+        return bool(share >= 0.5)
+    turn = (phasors[1:] * phasors[:-1].conj()).sum() / max((np.abs(phasors[1:]) ** 2).sum(), 1e-30)
+    offset_pu = np.angle(turn) / np.pi
+    in_range = MEASURED_PU[0] <= 1 + offset_pu <= MEASURED_PU[1]
+    return bool(in_range and abs(turn) > 0.9 and share > np.sinc(offset_pu) ** 2 / 2)
 
 
 def _measured(

@@ -157,8 +157,8 @@ class Expectation(Table):
             return self._judge_reach(record, inside, begin)
         return self._judge_every_sample(record, inside)
 
-    def _failed(self, found: str) -> Check:
-        return Check(text=self.describe(), passed=False, found=found)
+    def _failed(self, found: str, margin: float | None = None, margin_of: str = "") -> Check:
+        return Check(self.describe(), False, found, margin, margin_of)
 
     def _margins(self, values: Array) -> Array:
         """How far each value is inside the limits."""
@@ -189,18 +189,37 @@ class Expectation(Table):
                 margin=float(times[-1]) - time,
                 margin_of="s",
             )
-        within = f"within {round(times[-1] - begin, 1):g} s"
+        return self._missed_deadline(record, inside, begin)
+
+    def _missed_deadline(self, record: Record, inside: NDArray[np.bool_], begin: float) -> Check:
+        """The margin is how late the signal came.
+
+        If it never came, the margin is its nearest distance to the limit. A flag has no distance,
+        so it is late by at least the rest of the run.
+        """
+        signal, last = self.signal or "", int(np.flatnonzero(inside)[-1])
+        times, values = record.time, record.signals[signal]
+        margins, deadline = self._margins(values), float(times[last])
+        nearest = np.flatnonzero(inside)[margins[inside].argmax()]
+        within = f"within {round(deadline - begin, 1):g} s"
         if signal not in FLAGS:
-            nearest = margins.argmax()
-            return self._failed(
+            found = (
                 f"{signal} did not reach its limit {within}; "
                 f"its nearest value was {values[nearest]:.5g}, at {times[nearest]:.1f} s"
             )
-        if self.limits[1] <= 1:
-            return self._failed(f"`{signal}` was not cleared {within}")
-        last = int(np.flatnonzero(inside)[-1])
-        reasons = record.why_not(signal, last)
-        return self._failed(f"`{signal}` was not reached {within}" + f"; {reasons}" * bool(reasons))
+        elif self.limits[1] <= 1:
+            found = f"`{signal}` was not cleared {within}"
+        else:
+            reasons = record.why_not(signal, last)
+            found = f"`{signal}` was not reached {within}" + f"; {reasons}" * bool(reasons)
+        if (later := times[last + 1 :][margins[last + 1 :] > 0]).size:
+            late_s = float(later[0]) - deadline
+            return self._failed(f"{found}; it came {late_s:.1f} s late", -late_s, "s")
+        if signal not in FLAGS:
+            return self._failed(found, float(margins[nearest]), signal)
+        if rest_s := float(times[-1]) - deadline:
+            found += f"; it had not come {rest_s:.1f} s later, when the run ended"
+        return self._failed(found, -rest_s or None, "s")
 
     def _judge_every_sample(self, record: Record, inside: NDArray[np.bool_]) -> Check:
         """Judge `always` or `never`. A flag has no margin."""

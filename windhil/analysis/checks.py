@@ -15,7 +15,7 @@ import pandas as pd
 from windhil.analysis.formulas import Array, pressure_at
 from windhil.analysis.records import Records, Series
 from windhil.records.choice import means_of
-from windhil.records.model import SECOND, Channel, Flag
+from windhil.records.model import Channel, Flag
 
 FOR_REVIEW = ("unusual", "relation", "trend", "shadow", "pair")  # other flags exclude the value
 POSSIBLE = {
@@ -45,7 +45,7 @@ def check(records: Records) -> Flags:
     for channel, name, mask in (found for run in checks for found in run(records)):
         if (mask := np.asarray(mask, dtype=bool)).any():
             flags[channel.name, name] = flags.get((channel.name, name), False) | mask
-    times, step = records.times, round(records.step_s * SECOND)
+    times, step = records.times, records.step
     for flag in (flag for flag in records.file_flags if flag.channel in records.frame):
         first, last = np.searchsorted(times, [flag.start - step + 1, flag.end])
         if first < last:
@@ -66,7 +66,7 @@ def without_flagged(records: Records, flags: Flags) -> pd.DataFrame:
 
 
 def periods(records: Records, flags: Flags) -> Iterator[Flag]:
-    times, step = records.times, round(records.step_s * SECOND)
+    times, step = records.times, records.step
     for (channel, name), mask in flags.items():
         yield from (Flag(channel, name, start, end) for start, end in spans(times[mask], step))
 

@@ -34,11 +34,12 @@ def density_of(records: Records) -> tuple[Series, str]:
     density, method = records.first("density"), "as logged"
     if density is None and (temperature := records.first("temperature")) is not None:
         pressure, humidity = records.first("pressure"), records.first("humidity")
-        method = "from temperature and pressure" + " and humidity" * (humidity is not None)
+        names = [column.name for column in (temperature, pressure, humidity) if column is not None]
+        method = f"from {' and '.join(names)}"
         if pressure is None:
             elevation = records.facts.get("elevation_m", 0.0)
             pressure = formulas.pressure_at(elevation + (records.anemometer.height_m or 0))
-            method = f"from temperature, at the standard pressure of a site {elevation:g} m high"
+            method = f"{method}, at the standard pressure of a site {elevation:g} m high"
         humidity_pct = 0.0 if humidity is None else humidity.fillna(0)
         density = pd.Series(air_density(temperature, pressure, humidity_pct), records.frame.index)
     if density is None or not density.notna().any():

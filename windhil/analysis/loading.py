@@ -2,20 +2,22 @@
 
 import json
 from collections.abc import Container
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from windhil.analysis.maintenance import with_maintenance
-from windhil.analysis.records import Records, RuleEvent, Series, StateChange, utc_index
+from windhil.analysis.records import Records, RuleEvent, Series, StateChange, StatusEvent, utc_index
 from windhil.records.choice import means_of
-from windhil.records.model import Channel
+from windhil.records.model import STATUS_EVENT, Channel
 from windhil.records.sources import Source
+from windhil.records.timeline import read_utc
 from windhil.records.units import POWERS, PRESSURES
 
 STEP_S = 600
 MIN_COVERAGE = 0.5  # the share of an interval that must have data
-_DURATIONS = ("covered_s", "limited_s", "state_generating_s")
+_DURATIONS = ("covered_s", "limited_s", "state_generating_s", "state_run_up_s")
 
 
 def load_records(source: Source, extra_channels: Container[str] = ()) -> Records:
@@ -56,21 +58,38 @@ def load_records(source: Source, extra_channels: Container[str] = ()) -> Records
             records.frame = records.frame[~records.frame.index.duplicated()]
     _convert_units(records)
     records.file_flags = source.flags()
+    records.status_events = _status_events(source)
     if source.live:
         _add_events(records, source)
+        # An older log has the turbine's kind of control only in its stored settings.
         if "turbine" in records.facts and "control" not in records.facts:
-            records.facts["control"] = _logged_control(source)
+            records.facts["control"] = (setup := last_setup(source)) and setup["turbine"].get(
+                "control"
+            )
     return records
 
 
-def _logged_control(source: Source) -> str | None:
-    """An older log has the turbine's kind of control only in its stored settings."""
+def last_setup(source: Source) -> dict[str, Any] | None:
+    """The settings that were last in force at a live source, as they were stored."""
     query = (
         "SELECT setup FROM events JOIN settings ON hash = json_extract(detail, '$.hash') "
         "WHERE source = ? AND kind = 'settings' AND name = 'in_force' ORDER BY id DESC LIMIT 1"
     )
     row = source.db.execute(query, [source.name]).fetchone()
-    return json.loads(row[0])["turbine"].get("control") if row else None
+    return dict(json.loads(row[0])) if row else None
+
+
+def _status_events(source: Source) -> list[StatusEvent]:
+    query = (
+        "SELECT time_us, name, detail FROM events WHERE kind = ? AND source = ? COLLATE NOCASE "
+        "ORDER BY time_us, id"
+    )
+    events = []
+    for time, name, text in source.db.execute(query, (STATUS_EVENT, source.name)):
+        detail = json.loads(text)
+        end = read_utc(detail["end_utc"], "end_utc") if "end_utc" in detail else None
+        events.append(StatusEvent(time=time, end=end, name=name, detail=detail))
+    return events
 
 
 def _add_events(records: Records, source: Source) -> None:

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from windhil.analysis.categories import MAINTENANCE
 from windhil.analysis.records import StateChange
-
-MAINTENANCE = "maintenance"
 
 
 def with_maintenance(events: Iterable[tuple[str, StateChange]]) -> Iterator[StateChange]:

@@ -18,9 +18,9 @@ from scipy.optimize import least_squares
 
 from windhil.analysis.downtime import Downtime
 from windhil.analysis.formulas import DEVIATION_OVER_MAD, Array
-from windhil.analysis.performance import BIN_MPS, normalised, running_normally
+from windhil.analysis.performance import running_normally
 from windhil.analysis.records import MissingDataError, Records
-from windhil.analysis.stops import rated_power
+from windhil.analysis.turbine_power import BIN_MPS, normalised, rated_power
 from windhil.records.model import Facts
 
 USUAL_EXPONENT, EXPONENT_SD = 2.5, 0.5  # measured ones lie from about 2 to 3

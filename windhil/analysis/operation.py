@@ -1,150 +1,208 @@
-"""The report's sections on lost energy: stops and availability, and curtailment."""
+"""The report's sections on lost energy: stops and availability, months, and curtailment.
+
+    availability = 1 − time down / time with a wind between cut-in and cut-out
+    availability by energy = energy / (energy + energy lost while down)
+    operational = 1 − (time or energy lost, except in calms) / all that is known
+    technical = 1 − (lost to faults) / (all that is known, except maintenance)
+    capacity factor = energy / (rated power × time with a known power)
+
+The turbine is down in every stop but those for the weather and for curtailment; that definition is
+our own. The operational and the technical figure are the owner's and the maker's views of
+IEC 61400-26-1. Time with no data is in none of them, and is given beside them.
+"""
 
 from collections import defaultdict
 
 import numpy as np
 
-from windhil.analysis.downtime import Downtime, RulePeriod
-from windhil.analysis.formulas import Array, yaw_factor
-from windhil.analysis.performance import normalised_speed, possible_power
-from windhil.analysis.records import MissingDataError, Records
-from windhil.analysis.stops import (
+from windhil.analysis.categories import (
+    CATEGORIES,
     CURTAILED,
-    WEATHER_CAUSES,
-    Stop,
-    logged_seconds,
-    operating_winds,
-    overlap,
-    power_of,
-    rated_power,
+    FAULT,
+    MAINTENANCE,
+    NO_DATA,
+    RULES,
+    WEATHER,
 )
+from windhil.analysis.doubts import Doubts
+from windhil.analysis.losses import Ledger, Loss
+from windhil.analysis.period import Period
+from windhil.analysis.records import MissingDataError, Records
+from windhil.analysis.stops import logged_seconds
 from windhil.records.model import SECOND, Facts, iso
 
 MAX_STOPS = 20
-FADE_MPS = 4.0  # beyond the measured bins, the correction fades out over this much wind
+_BY_MONTH = ("energy_kwh", "lost_kwh", "availability_pct", "energy_availability_pct", "no_data_pct")
 
 
-def _available_power(records: Records, report: Facts) -> Array:
-    """Return the power in kW that each record's wind could give.
-
-    The power curve is scaled to what the turbine gave in such winds when it ran normally.
-    """
-    possible = np.nan_to_num(possible_power(records, report)).clip(min=0)
-    if bins := [b for b in report["power_curve"].get("bins", ()) if b.get("expected_kw", 0) > 0]:
-        winds, shares = zip(
-            *((b["wind_mps"], b["power_kw"] / b["expected_kw"]) for b in bins), strict=True
-        )
-        edges = [winds[0] - FADE_MPS, *winds, winds[-1] + FADE_MPS]
-        share = np.interp(normalised_speed(records), edges, [1, *shares, 1])
-        possible *= np.nan_to_num(share).clip(0, 2)
-    return possible
+def _losses_in(ledger: Ledger, rows: slice) -> list[Loss]:
+    near = (x for x in ledger.losses if x.rows.start < rows.stop and x.rows.stop > rows.start)
+    return [part for loss in near if (part := loss.within(rows)).seconds.any()]
 
 
-def _logged_overlap(
-    records: Records, times: Array, seconds: Array, span: Stop
-) -> tuple[slice, Array]:
-    """Return the records that a span overlaps, and its logged seconds in each."""
-    rows, overlap_s = overlap(times, records.step_s, span)
-    return rows, np.minimum(overlap_s, seconds[rows])
+def _is_down(loss: Loss, is_ours: bool) -> bool:
+    """Our operator's stop counts. Another controller's requested stops cannot be told apart."""
+    if loss.span.category == RULES:
+        return is_ours and loss.rule is None and loss.span.cause != CURTAILED
+    return loss.span.category != WEATHER
 
 
-def _totals(rows: list[Facts], key: str) -> list[Facts]:
-    """Sum the rows for each value of `key`. The largest loss comes first."""
+def _percent_left(part: float, whole: float) -> float | None:
+    return 100 * (1 - part / whole) if whole > 0 else None
+
+
+def _row(loss: Loss) -> Facts:
+    return {
+        "start_utc": iso(loss.span.start),
+        "hours": loss.seconds.sum() / 3600,
+        "cause": loss.span.cause,
+        "category": loss.span.category,
+        "lost_kwh": loss.kwh.sum(),
+    }
+
+
+def _totals(rows: list[Facts], *keys: str) -> list[Facts]:
+    """Sum the rows that have the same values of `keys`. The largest loss comes first."""
     groups = defaultdict(list)
     for row in rows:
-        groups[row[key]].append(row)
+        groups[tuple(row[key] for key in keys)].append(row)
     totals = [
-        {key: name, "count": len(group)}
+        dict(zip(keys, values, strict=True))
+        | {"count": len(group)}
         | {figure: sum(row[figure] for row in group) for figure in ("hours", "lost_kwh")}
-        for name, group in groups.items()
+        for values, group in groups.items()
     ]
     return sorted(totals, key=lambda total: -total["lost_kwh"])
 
 
-def operation(records: Records, downtime: Downtime, report: Facts) -> Facts:
-    """Energy, stops and availability. The definitions are our own.
-
-        lost energy = Σ available power × time stopped    (kWh)
-        availability by time = 1 − time stopped / time, both between cut-in and cut-out
-        availability by energy = energy / (energy + lost energy)
-        capacity factor = energy / (rated power × time)
-
-    Stops for the weather and for curtailment do not count against availability.
-    """
-    power, rated, seconds = power_of(records), rated_power(records), logged_seconds(records)
-    possible = _available_power(records, report)
-    in_limits = (records.speed.between(*operating_winds(records)) & power.notna()).to_numpy()
-    stops, times = [], records.times
-    down_s = lost_kwh = 0.0
-    for stop in downtime.stops:
-        rows, overlap_s = _logged_overlap(records, times, seconds, stop)
-        lost, hours = float(overlap_s @ possible[rows]) / 3600, overlap_s.sum() / 3600
-        stops.append(
-            {"start_utc": iso(stop.start), "hours": hours, "cause": stop.cause, "lost_kwh": lost}
-        )
-        if stop.cause not in (*WEATHER_CAUSES, CURTAILED):
-            down_s, lost_kwh = down_s + overlap_s @ in_limits[rows], lost_kwh + lost
-    energy, windy_s = float((power * seconds).sum()) / 3600, seconds @ in_limits
+def _availability(ledger: Ledger, period: Period, losses: list[Loss]) -> Facts:
+    rows, (start, end) = period.rows(ledger.times), period.bounds(ledger.records)
+    known, energy = ledger.known_s[rows], float(ledger.energy_kwh[rows].sum())
+    known_s = float(known.sum())
+    no_data_s = max((end - start) / SECOND - known_s, 0.0)
+    seconds, kwh = dict.fromkeys(CATEGORIES, 0.0), dict.fromkeys(CATEGORIES, 0.0)
+    seconds[WEATHER] = calm_s = float(ledger.waiting_s[rows].sum())
+    calm_kwh = down_s = down_kwh = 0.0
+    windy_s = float(known @ ledger.is_windy[rows])
+    for loss in losses:
+        seconds[loss.span.category] += loss.halts * float(loss.seconds.sum())
+        kwh[loss.span.category] += float(loss.kwh.sum())
+        if loss.span.category == WEATHER:
+            calm_s += float(loss.seconds @ ledger.is_calm[loss.rows])
+            calm_kwh += float(loss.kwh @ ledger.is_calm[loss.rows])
+        elif _is_down(
+            loss, not ledger.downtime.is_inferred
+        ):  # an unknown wind may have been enough
+            unknown_s = float(loss.seconds @ np.isnan(ledger.speed[loss.rows]))
+            down_s += float(loss.seconds @ ledger.is_windy[loss.rows]) + unknown_s
+            windy_s, down_kwh = windy_s + unknown_s, down_kwh + float(loss.kwh.sum())
+    lost, made = sum(kwh.values()), max(energy, 0.0)
+    shares: list[tuple[str, float, float | None, float | None]]
+    shares = [("generating", known_s - sum(seconds.values()), None, made)]
+    shares += [(name, seconds[name], kwh[name], kwh[name]) for name in CATEGORIES]
     return {
         "energy_kwh": energy,
-        "rated_kw": rated,
-        "rated_is_estimated": "rated_kw" not in records.facts,
-        "capacity_factor_pct": 100 * energy * 3600 / (rated * (seconds @ power.notna())),
-        "availability_pct": 100 * (1 - down_s / windy_s) if windy_s else None,
-        "energy_availability_pct": 100 * energy / (energy + lost_kwh) if energy > 0 else None,
-        "stops_are_inferred": not records.state_changes,
-        "causes": _totals(stops, "cause"),
-        "stops": sorted(stops, key=lambda stop: -stop["lost_kwh"])[:MAX_STOPS],
+        "lost_kwh": lost,
+        "availability_pct": _percent_left(down_s, windy_s),
+        "energy_availability_pct": _percent_left(down_kwh, made + down_kwh),
+        "no_data_pct": 100 * no_data_s / (known_s + no_data_s or 1),
+        "least_availability_pct": _percent_left(down_s + no_data_s, windy_s + no_data_s),
+        "operational": {
+            "time_pct": _percent_left(sum(seconds.values()) - calm_s, known_s),
+            "energy_pct": _percent_left(lost - calm_kwh, made + lost - calm_kwh),
+        },
+        "technical": {
+            "time_pct": _percent_left(seconds[FAULT], known_s - seconds[MAINTENANCE]),
+            "energy_pct": _percent_left(kwh[FAULT], made + lost - kwh[MAINTENANCE]),
+        },
+        "categories": {
+            name: {
+                "hours": time_s / 3600,
+                "time_pct": 100 * time_s / (known_s + no_data_s or 1),
+                "lost_kwh": lost_kwh,
+                "energy_pct": None
+                if share is None or not made + lost
+                else 100 * share / (made + lost),
+            }
+            for name, time_s, lost_kwh, share in [*shares, (NO_DATA, no_data_s, None, None)]
+        },
     }
 
 
-def curtailment(records: Records, downtime: Downtime, report: Facts) -> Facts:
-    """The energy that each rule cost, in kWh. The method is our own.
-
-    under a stop: Σ available power × time
-    under a limit: Σ (available power − actual power) × time
-    under a yaw offset γ: Σ (actual power / cos³γ − actual power) × time, up to rated power
-    """
-    if not records.rule_events:
-        raise MissingDataError("This section needs the events of a windhil controller with rules.")
-    power, seconds, times = power_of(records), logged_seconds(records), records.times
-    possible = _available_power(records, report)
-    stops, rule_periods = downtime.stops, downtime.rule_periods
-
-    # A record's shortfall, less that of its stops, is shared among its limits by their time.
-    shortfall, limited = (
-        np.nan_to_num((possible - power.to_numpy()) * seconds),
-        np.zeros(len(times)),
-    )
-    for span, is_stop in [*((s, True) for s in stops), *((s.span, s.halts) for s in rule_periods)]:
-        rows, overlap_s = _logged_overlap(records, times, seconds, span)
-        shortfall[rows] -= is_stop * overlap_s * possible[rows]
-        limited[rows] += (not is_stop) * overlap_s
-
-    def row_of(period: RulePeriod) -> Facts:
-        rows, overlap_s = _logged_overlap(records, times, seconds, period.span)
-        rate = (
-            possible[rows] if period.halts else shortfall[rows].clip(0) / limited[rows].clip(1e-9)
-        )
-        if period.only_yaws:  # with a yaw offset, the anemometer is not reliable
-            actual = np.nan_to_num(power.to_numpy()[rows]).clip(0)
-            aligned = actual / yaw_factor(period.detail.get("yaw_offset_deg", 0))
-            rate = (np.minimum(aligned, rated_power(records)) - actual).clip(0)
-        return {
-            "start_utc": iso(period.span.start // SECOND * SECOND),
-            "end_utc": iso(period.span.end // SECOND * SECOND),
-            "rule": period.span.cause,
-            "what": period.detail.get("description", ""),
-            "hours": overlap_s.sum() / 3600,
-            "lost_kwh": float(overlap_s @ rate) / 3600,
+def operation(ledger: Ledger, doubts: Doubts, period: Period) -> Facts:
+    rows = period.rows(ledger.times)
+    losses = _losses_in(ledger, rows)
+    figures, stops = _availability(ledger, period, losses), [_row(x) for x in losses if not x.rule]
+    measured_h = logged_seconds(ledger.records)[rows] @ ~np.isnan(ledger.power[rows]) / 3600
+    return (
+        figures
+        | doubts.of_the_loss(losses, rows)
+        | {
+            "rated_kw": ledger.rated_kw,
+            "rated_is_estimated": "rated_kw" not in ledger.records.facts,
+            "capacity_factor_pct": 100 * figures["energy_kwh"] / (ledger.rated_kw * measured_h)
+            if measured_h
+            else None,
+            "stops_are_inferred": ledger.downtime.is_inferred,
+            "status_events": len(ledger.records.status_events),
+            "causes": _totals(stops, "cause", "category"),
+            "stops": sorted(stops, key=lambda stop: -stop["lost_kwh"])[:MAX_STOPS],
         }
+    )
 
-    listed = [row for row in map(row_of, rule_periods) if row["hours"] > 0]
-    lost, energy = sum(row["lost_kwh"] for row in listed), float((power * seconds).sum()) / 3600
+
+def months(records: Records, ledger: Ledger | None, period: Period) -> list[Facts]:
+    """Each month's figures. With no `ledger`, for want of a wind or a curve, only its energy."""
+    if (power := records.first("power")) is None:
+        return []
+    table, energy_kwh = [], power.fillna(0).to_numpy() * logged_seconds(records) / 3600
+    for name, month in period.months(records):
+        row: Facts = {
+            "month": name,
+            "lost_kwh_by_category": dict.fromkeys(CATEGORIES),
+            "causes": [],
+        }
+        row |= dict.fromkeys(_BY_MONTH) | {
+            "energy_kwh": energy_kwh[month.rows(records.times)].sum()
+        }
+        if ledger:
+            losses = _losses_in(ledger, month.rows(ledger.times))
+            figures = _availability(ledger, month, losses)
+            row |= {key: figures[key] for key in _BY_MONTH}
+            row["lost_kwh_by_category"] = {
+                c: figures["categories"][c]["lost_kwh"] for c in CATEGORIES
+            }
+            row["causes"] = _totals(list(map(_row, losses)), "cause", "category")
+        table.append(row)
+    return table
+
+
+def curtailment(ledger: Ledger, period: Period) -> Facts:
+    """The energy that each rule cost. With no logged rules, limits are inferred from the power."""
+    if not (ledger.records.rule_events or ledger.downtime.is_inferred):
+        raise MissingDataError("This section needs the events of a windhil controller with rules.")
+    rows = period.rows(ledger.times)
+    listed = [
+        {
+            "start_utc": iso(loss.span.start // SECOND * SECOND),
+            "end_utc": iso(loss.span.end // SECOND * SECOND),
+            "rule": loss.span.cause,
+            "what": loss.rule.detail.get("description", ""),
+            "hours": loss.seconds.sum() / 3600,
+            "lost_kwh": loss.kwh.sum(),
+        }
+        for loss in sorted(_losses_in(ledger, rows), key=lambda loss: loss.span)
+        if loss.rule
+    ]
+    lost, energy = sum(row["lost_kwh"] for row in listed), ledger.energy_kwh[rows].sum()
     return {
+        "is_inferred": ledger.downtime.is_inferred,
         "lost_kwh": lost,
         "lost_pct": 100 * lost / (lost + max(energy, 0.0)) if lost else 0.0,
-        "time_pct": 100 * sum(row["hours"] for row in listed) * 3600 / seconds.sum(),
+        "time_pct": 100
+        * sum(row["hours"] for row in listed)
+        * 3600
+        / (ledger.known_s[rows].sum() or 1),
         "rules": _totals(listed, "rule"),
         "spells": listed,
     }

@@ -25,7 +25,7 @@ def write_report(folder: Path, report: Facts, flagged: dict[str, list[Flag]]) ->
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    templates.filters["n"] = _number
+    templates.filters |= {"n": _number, "cell": _cell}
     page = templates.get_template(PAGE).render(
         report=report, plots_of=plots_of, for_review=FOR_REVIEW
     )
@@ -50,6 +50,10 @@ def _curtailments(report: Facts) -> str:
             cells = (source, *(period[key] for key in _CURTAILMENT_COLUMNS))
             table.writerow([as_text_cell(c) if isinstance(c, str) else c for c in cells])
     return text.getvalue()
+
+
+def _cell(value: float | None, decimals: int = 1) -> str:
+    return "" if value is None else _number(value, decimals)
 
 
 def _number(value: float | None, decimals: int = 1, scale: float = 1.0) -> str:

@@ -7,48 +7,30 @@ import numpy as np
 import pandas as pd
 
 from windhil.analysis import formulas
+from windhil.analysis.categories import LOW_WIND_CAUSES, WEATHER
 from windhil.analysis.climate import density_of, to_hub
 from windhil.analysis.downtime import Downtime
 from windhil.analysis.formulas import HOURS_A_YEAR, Array
+from windhil.analysis.inferred_stops import SURE_MPS
 from windhil.analysis.records import MissingDataError, Records, Series
-from windhil.analysis.stops import (
-    LOW_WIND_CAUSES,
-    logged_seconds,
+from windhil.analysis.stops import logged_seconds, touched
+from windhil.analysis.turbine_power import (
+    MIN_IN_BIN,
+    USUAL_CUT_OUT_MPS,
+    bin_of,
+    density_factors,
+    normalised,
+    normalised_speed,
     operating_winds,
-    overlap,
     power_of,
     rated_power,
 )
 from windhil.records.model import Facts
 
-BIN_MPS, MIN_IN_BIN = 0.5, 3  # IEC 61400-12-1: half an hour in each
 MIN_DAYS = 5
 YEAR_TO_YEAR_PCT = 6.0  # the customary scatter of annual mean winds
 LOSSES = {"availability": 3.0, "electrical": 2.0, "performance": 2.0, "environment": 1.0}
 Curve = tuple[Array, Array]
-
-
-def _density_factors(records: Records) -> tuple[Series, Series]:
-    """Return the factors for air density on wind speed and on power, by IEC 61400-12-1.
-
-        a stall turbine: P = P₀(v) ρ/ρ₀
-        one that controls its power, by pitch or active stall: P = P₀(v (ρ/ρ₀)^⅓)
-
-    So the second kind reaches its rated power in any air.
-    """
-    ratio = density_of(records)[0] / records.curve_density
-    one = pd.Series(1.0, ratio.index)
-    return (one, ratio) if records.is_stall_regulated else (ratio ** (1 / 3), one)
-
-
-def normalised_speed(records: Records) -> Series:
-    return records.speed * _density_factors(records)[0]
-
-
-def normalised(records: Records) -> pd.DataFrame:
-    """Return each record's speed and power, normalised to the power curve's air density."""
-    power = power_of(records) / _density_factors(records)[1]
-    return pd.DataFrame({"speed": normalised_speed(records), "power": power})
 
 
 def _stated_curve(records: Records) -> Curve | None:
@@ -78,20 +60,21 @@ def running_normally(
     records: Records, downtime: Downtime, table: pd.DataFrame, *, allow_yaw_rules: bool = False
 ) -> Array:
     """Return a mask of the records of normal running. `table` has their `power` and wind `bin`."""
-    normal, times = logged_seconds(records) >= 0.99 * records.step_s, records.times
-    excluded = [stop for stop in downtime.stops if stop.cause not in LOW_WIND_CAUSES]
+    normal = logged_seconds(records) >= 0.99 * records.step_s
+    is_windy = (records.speed > operating_winds(records)[0] + SURE_MPS).to_numpy()
+    # Waiting for wind is part of the curve. A status log has its own words for that.
+    waits = [stop for stop in downtime.stops if stop.category == WEATHER and downtime.is_inferred]
+    excluded = [stop for stop in {*downtime.stops} - {*waits} if stop.cause not in LOW_WIND_CAUSES]
     excluded += [
         period.span
         for period in downtime.rule_periods
         if not (allow_yaw_rules and period.only_yaws)
     ]
-    for stop in excluded:
-        normal[overlap(times, records.step_s, stop)[0]] = False
+    normal &= ~touched(records, excluded) & ~(touched(records, waits) & is_windy)
     if "limited_s" in records.frame:
         waiting = records.frame["state_generating_s"] < 0.99 * records.step_s
-        starting = waiting & (records.speed > operating_winds(records)[0] + 2)
-        return np.asarray(normal & ~starting & ~(records.frame["limited_s"] > 0))
-    # With no logged state, derating and short stops can be found only as outliers.
+        return np.asarray(normal & ~(waiting & is_windy) & ~(records.frame["limited_s"] > 0))
+    # With no logged state, what else is wrong with a record can be found only as an outlier.
     power = table.power.where(normal)
     distance = abs(power - power.groupby(table["bin"]).transform("median"))
     scatter = formulas.DEVIATION_OVER_MAD * distance.groupby(table["bin"]).transform("median")
@@ -104,7 +87,7 @@ def power_curve(records: Records, downtime: Downtime) -> Facts:
     Each point is the mean normalised speed and power of the records in a bin 0.5 m/s wide.
     """
     table = normalised(records)
-    table["bin"] = (table.speed / BIN_MPS + 0.5) // 1
+    table["bin"] = bin_of(table.speed)
     table["used"] = running_normally(records, downtime, table)
     if curve := _stated_curve(records):
         table["steady"] = np.interp(table.speed, *curve, left=0)
@@ -164,8 +147,8 @@ def possible_power(records: Records, report: Facts, factor: float = 1.0) -> Arra
     curve, is_measured = _curve_for(records, report)
     speed = factor * normalised_speed(records).to_numpy()
     deviation = factor * _deviation(records).to_numpy() * (not is_measured)
-    beyond = factor * records.speed.to_numpy() > records.facts.get("cut_out_mps", 25.0)
-    power = _in_turbulence(curve, speed, deviation) * _density_factors(records)[1].to_numpy()
+    beyond = factor * records.speed.to_numpy() > records.facts.get("cut_out_mps", USUAL_CUT_OUT_MPS)
+    power = _in_turbulence(curve, speed, deviation) * density_factors(records)[1].to_numpy()
     return np.where(beyond, 0.0, power)
 
 

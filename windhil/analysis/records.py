@@ -37,6 +37,15 @@ class RuleEvent(NamedTuple):
     detail: Facts
 
 
+class StatusEvent(NamedTuple):
+    """An event of another controller's status log. `end` is None if the log gives none."""
+
+    time: int
+    end: int | None
+    name: str
+    detail: Facts
+
+
 @dataclass
 class Records:
     name: str
@@ -47,8 +56,14 @@ class Records:
     file_flags: list[Flag] = field(default_factory=list)  # periods that imported flag files mark
     state_changes: list[StateChange] = field(default_factory=list)
     rule_events: list[RuleEvent] = field(default_factory=list)
+    status_events: list[StatusEvent] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     wind_channel: str | None = None  # the name of the anemometer that the user chose
+
+    @property
+    def step(self) -> int:
+        """The length of a record in microseconds."""
+        return round(self.step_s * SECOND)
 
     @property
     def times(self) -> Times:

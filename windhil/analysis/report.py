@@ -4,6 +4,7 @@ import re
 import sqlite3
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from math import isfinite, log
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,21 @@ from typing import Any
 import numpy as np
 
 from windhil.analysis import checks, climate, operation, performance
+from windhil.analysis.doubts import Doubts
 from windhil.analysis.downtime import Downtime
+from windhil.analysis.free_wind import correct_wind
+from windhil.analysis.import_notes import import_notes
 from windhil.analysis.loading import STEP_S, load_records
 from windhil.analysis.long_term import long_term
+from windhil.analysis.losses import Ledger
 from windhil.analysis.misalignment import misalignment
+from windhil.analysis.period import Period
 from windhil.analysis.records import MissingDataError, Records
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.schema import locate
 from windhil.firmware_config.turbine import load_turbine
 from windhil.logger.turbine_facts import facts_of
-from windhil.records.model import SECOND, Facts, Flag, iso
+from windhil.records.model import Facts, Flag, iso
 from windhil.records.sources import Source, chosen_sources
 from windhil.version import __version__
 
@@ -34,6 +40,7 @@ class ReportOptions:
     wind_channel: str | None = None
     reference: str | None = None
     keep_flagged: bool = False
+    period: Period = field(default_factory=Period)
     facts: Facts = field(default_factory=dict)  # of the turbine and the site
     losses: Mapping[str, float] = field(default_factory=dict)
     uncertainties: Mapping[str, float] = field(default_factory=dict)
@@ -74,17 +81,35 @@ def make_report(
         raise InputError("the database has no records to report on; `windhil log import` adds some")
     if len(sources) > MAX_SOURCES:
         raise InputError(f"a report takes up to {MAX_SOURCES} sources; choose one with --source")
-    reports, flagged = {}, {}
+    reports, flagged, outside, period = {}, {}, [], options.period
     for source in sources:
         raw = load_records(source)
         raw.facts |= options.facts
-        records, flags = cleaned(raw, options)
-        records.wind_channel = options.wind_channel
-        flagged[source.label] = list(checks.periods(raw, flags))
-        recovery = {"recovery": _recovery(raw, records, flags), "notes": raw.notes}
-        reports[source.label] = _json_safe(recovery | _sections(records, reference, options))
-    about = {"format_version": FORMAT_VERSION, "version": __version__}
-    return about | {"flagged_are_used": options.keep_flagged, "sources": reports}, flagged
+        if (rows := period.rows(raw.times)).start >= rows.stop:
+            outside.append(
+                f"{raw.name} has records from {iso(raw.times[0])} to {iso(raw.times[-1])}"
+            )
+            continue
+        correct_wind(raw, source)
+        whole, flags = cleaned(raw, options)
+        whole.wind_channel = options.wind_channel
+        flags = {key: mask[rows] for key, mask in flags.items() if mask[rows].any()}
+        flagged[source.label] = list(checks.periods(period.of(raw), flags))
+        recovery = _recovery(period.of(raw), period.of(whole), flags, period)
+        about = {"recovery": recovery, "notes": raw.notes, "import": import_notes(source)}
+        reports[source.label] = _json_safe(about | _sections(whole, reference, options))
+    if not reports:
+        raise InputError(f"no record is between --from and --to; {outside[0]}")
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "flagged_are_used": options.keep_flagged,
+        "from_utc": None if period.start is None else iso(period.start),
+        "to_utc": None if period.end is None else iso(period.end),
+        "zone": str(period.zone),
+        "outside_the_period": outside,
+        "sources": reports,
+    }, flagged
 
 
 def best_intervals(sources: list[Source]) -> list[Source]:
@@ -106,9 +131,10 @@ def cleaned(raw: Records, options: ReportOptions) -> tuple[Records, checks.Flags
     return replace(raw, frame=checks.without_flagged(raw, excluded)), flags
 
 
-def _recovery(raw: Records, used: Records, flags: checks.Flags) -> Facts:
-    times = raw.times
-    expected = max(round((times[-1] - times[0]) / SECOND / raw.step_s) + 1, len(times))
+def _recovery(raw: Records, used: Records, flags: checks.Flags, period: Period) -> Facts:
+    times, (start, end) = raw.times, period.bounds(raw)
+    length = max(end, times[-1] + raw.step) - min(start, times[0])
+    expected = max(round(length / raw.step), len(times))
     return {
         "first_utc": iso(times[0]),
         "last_utc": iso(times[-1]),
@@ -130,10 +156,36 @@ def _recovery(raw: Records, used: Records, flags: checks.Flags) -> Facts:
     }
 
 
-def _sections(records: Records, reference: Records | None, options: ReportOptions) -> Facts:
-    """Work out the sections in order. Each may use the results of those before it."""
+def _or_lacking(section: Callable[[], Facts]) -> Facts:
+    try:
+        return section()
+    except MissingDataError as reason:
+        return {"lacking": str(reason)}
+
+
+def _sections(whole: Records, reference: Records | None, options: ReportOptions) -> Facts:
+    """Work out the sections in order. Each may use the results of those before it.
+
+    Stops and losses are found in all the records, and then cut to the period.
+    """
     report: Facts = {}
-    downtime = Downtime(records)
+    period, downtime = options.period, Downtime(whole)
+    records = period.of(whole)
+
+    @cache
+    def ledger() -> Ledger:
+        return Ledger(
+            whole, downtime, _or_lacking(lambda: performance.power_curve(whole, downtime))
+        )
+
+    @cache
+    def doubts() -> Doubts:
+        return Doubts(ledger())
+
+    def power_curve() -> Facts:
+        curve = performance.power_curve(records, downtime)
+        return curve | {"doubts": doubts().of_the_curve(period.rows(ledger().times))}
+
     sections: dict[str, Callable[[], Facts]] = {
         "wind": lambda: climate.wind(records),
         "rose": lambda: climate.rose(records),
@@ -143,20 +195,18 @@ def _sections(records: Records, reference: Records | None, options: ReportOption
         "turbulence": lambda: climate.turbulence(records),
         "long_term": lambda: long_term(records, reference),
         "extremes": lambda: climate.extremes(records, report),
-        "power_curve": lambda: performance.power_curve(records, downtime),
-        "operation": lambda: operation.operation(records, downtime, report),
-        "curtailment": lambda: operation.curtailment(records, downtime, report),
+        "power_curve": power_curve,
+        "operation": lambda: operation.operation(ledger(), doubts(), period),
+        "curtailment": lambda: operation.curtailment(ledger(), period),
         "misalignment": lambda: misalignment(records, downtime),
         "yield": lambda: performance.annual_yield(
             records, report, options.losses, options.uncertainties
         ),
     }
     for name, section in sections.items():
-        try:
-            report[name] = section()
-        except MissingDataError as reason:
-            report[name] = {"lacking": str(reason)}
-    return report
+        report[name] = _or_lacking(section)
+    has_losses = "lacking" not in report["operation"]
+    return report | {"months": operation.months(whole, ledger() if has_losses else None, period)}
 
 
 def _json_safe(value: Any) -> Any:

@@ -21,7 +21,7 @@ def _option(metavar: str, text: str) -> Any:
 
 @app.command("import")
 def import_(
-    files: Annotated[list[Path], Argument(help="Loggers' tables, captures, flag and mast files.")],
+    files: Annotated[list[Path], Argument(help="Tables, captures, status logs, flags and masts.")],
     db: Db,
     date_order: Annotated[str | None, _option("dmy|mdy|ymd", "For dates like 09/01/2016.")] = None,
     zone: Annotated[str | None, _option("ZONE", "UTC, +01:00 or Europe/Paris.")] = None,
@@ -118,10 +118,19 @@ def report(
     db: Db,
     out: Annotated[Path, Option(metavar="DIR", help="Write the report to this new folder.")],
     source: OneSource = None,
+    start: Annotated[str | None, Option("--from", metavar="DATE", help="The first time.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="DATE", help="Up to this time.")] = None,
+    zone: Annotated[
+        str | None, _option("ZONE", "Of months, --from and --to. Default: UTC.")
+    ] = None,
     wind_channel: Annotated[
         str | None, _option("NAME", "The anemometer. Default: the highest.")
     ] = None,
     turbine: Annotated[str | None, _option("NAME|FILE", "The turbine for the yield.")] = None,
+    rated_power_kw: Annotated[
+        float | None,
+        Option(metavar="KW", min=0.01, max=1e6, help="The rating, if no turbine is named."),
+    ] = None,
     reference: Annotated[
         str | None, _option("SOURCE", "A long record in the database, for MCP.")
     ] = None,
@@ -139,17 +148,20 @@ def report(
 ) -> None:
     """Check the records, and report on the wind and the turbine, as HTML and JSON."""
     from windhil.analysis.page import PAGE, write_report
+    from windhil.analysis.period import Period
     from windhil.analysis.report import ReportOptions, make_report, named_facts, percentages
     from windhil.hil.results.folder import check_folder
     from windhil.records.database import opened
 
     check_folder(out, force=force)
-    facts = named_facts(turbine) | ({} if elevation is None else {"elevation_m": elevation})
+    given = {"elevation_m": elevation, "rated_kw": rated_power_kw}
+    facts = named_facts(turbine) | {key: value for key, value in given.items() if value is not None}
     options = ReportOptions(
         source=source,
         wind_channel=wind_channel,
         reference=reference,
         keep_flagged=keep_flagged,
+        period=Period.from_options(start, end, zone),
         facts=facts,
         losses=percentages(loss or [], "--loss"),
         uncertainties=percentages(uncertainty or [], "--uncertainty"),

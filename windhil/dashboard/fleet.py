@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from windhil.dashboard.history import History
-from windhil.firmware_config.remote import NAME
+from windhil.firmware_config.plain_errors import NAME
 from windhil.monitoring.payloads import Event, Live, LiveBase, Stats, Status
 from windhil.monitoring.scada_map import REACTIONS
 
@@ -18,7 +18,7 @@ MAX_PAYLOAD = 200_000
 TRACED = ("wind_mps", "rotor_rpm", "pitch_deg", "power_kw")
 TRACE_ROWS, TRACE_STEP_S = 1200, 0.45
 MIN_TIMEOUT_S, MAX_DELAY_S = 3.0, 5.0
-_TOPIC = re.compile(f"windhil/({NAME})/(status|live|stats|events)")
+_TOPIC = re.compile(rf"windhil/(?!\.+/)({NAME})/(status|live|stats|events)")  # no id is . or ..
 
 
 class Turbine:

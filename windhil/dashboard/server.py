@@ -15,6 +15,7 @@ from windhil.dashboard import panel
 from windhil.dashboard.access import Sessions, User
 from windhil.dashboard.fleet import Fleet, Turbine
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.plain_errors import first_problem
 from windhil.firmware_config.remote import Mqtt, Verb
 from windhil.monitoring.payloads import Name, Payload, Reply
 from windhil.monitoring.rate_limiter import RateLimiter
@@ -47,10 +48,7 @@ async def _body(request: web.Request, model: type[P]) -> P:
     try:
         return model.model_validate_json(await request.read())
     except ValidationError as error:
-        first = error.errors()[0]
-        raise web.HTTPBadRequest(
-            text=": ".join([*map(str, first["loc"][:1]), first["msg"]])
-        ) from None
+        raise web.HTTPBadRequest(text=first_problem(error)) from None
 
 
 class Server:

@@ -9,10 +9,13 @@ from pathlib import Path
 from windhil.firmware_config.files.text import MEGABYTE
 from windhil.logger.backlog import waiting_bytes
 from windhil.records.database import transaction
+from windhil.records.model import STATUS_EVENT
 from windhil.records.sources import sources_in
 
 DELETED_SHARE = 0.05  # of a table's rows, in one step
 CELLS_PER_EVENT = 20  # an event's size, counted in stored numbers
+_OWN_EVENTS = f"events WHERE kind != '{STATUS_EVENT}'"
+_IMPORTED_EVENTS = f"events WHERE kind = '{STATUS_EVENT}'"
 
 
 def shortage(folder: Path, min_free_mb: float) -> str:
@@ -25,16 +28,16 @@ def shortage(folder: Path, min_free_mb: float) -> str:
 def trim_database(db: sqlite3.Connection, budget_mb: float) -> int:
     """Delete the oldest rows of the largest table until the budget is met. Return how many.
 
-    Imported records are never deleted, and do not count against the budget.
+    Imported records and events are never deleted, and do not count against the budget.
     """
     deleted = 0
     while (used := _used(db) - waiting_bytes(db)) > budget_mb * MEGABYTE:
         sources = sources_in(db)
         widths = {source.table: len(source.channels) for source in sources}
-        widths["events"] = CELLS_PER_EVENT
+        widths |= {_OWN_EVENTS: CELLS_PER_EVENT, _IMPORTED_EVENTS: CELLS_PER_EVENT}
         rows = {name: db.execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in widths}
         cells = {name: rows[name] * widths[name] for name in widths}
-        live_tables = ["events", *(source.table for source in sources if source.live)]
+        live_tables = [_OWN_EVENTS, *(source.table for source in sources if source.live)]
         table, live_cells = (
             max(live_tables, key=cells.__getitem__),
             sum(cells[name] for name in live_tables),
@@ -44,7 +47,7 @@ def trim_database(db: sqlite3.Connection, budget_mb: float) -> int:
         count = ceil(rows[table] * DELETED_SHARE)
         with transaction(db):
             deleted += db.execute(
-                f"DELETE FROM {table} WHERE rowid IN "
+                f"DELETE FROM {table.split()[0]} WHERE rowid IN "
                 f"(SELECT rowid FROM {table} ORDER BY rowid LIMIT {count})"
             ).rowcount
     if deleted:

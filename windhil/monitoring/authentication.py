@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from windhil.firmware_config.errors import InputError
-from windhil.firmware_config.remote import NAME
+from windhil.firmware_config.plain_errors import NAME, first_problem
 from windhil.firmware_config.site import Site
 from windhil.monitoring import payloads
 from windhil.monitoring.payloads import Command
@@ -71,9 +71,7 @@ class Authenticator:
             command = Command.model_validate_json(payload)
             datetime.fromisoformat(command.expires_utc)
         except ValidationError as error:
-            first = error.errors()[0]
-            field = f"{first['loc'][0]!s:.30}: " if first["loc"] else ""
-            raise RefusedError("malformed", f"{field}{first['msg']:.120}") from None
+            raise RefusedError("malformed", f"{first_problem(error):.150}") from None
         except ValueError:
             raise RefusedError("malformed", "expires_utc: no such time") from None
         with suppress(KeyError, InputError):

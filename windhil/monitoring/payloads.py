@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from windhil.firmware_config.remote import NAME, Verb
+from windhil.firmware_config.plain_errors import NAME
+from windhil.firmware_config.remote import Verb
 from windhil.firmware_config.signals import SIGNALS
 
 Utc = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?Z$")]

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.plain_errors import first_problem
 from windhil.firmware_config.remote import Mqtt
 from windhil.monitoring.connection import BrokerError, connected
 from windhil.monitoring.payloads import Reply, topic
@@ -22,8 +23,7 @@ async def send(mqtt: Mqtt, turbine: str, key: str, expiry_s: float, **fields: An
     try:
         command = new_command(key, turbine, expiry_s, **fields)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{first['loc'][0]}: {first['msg']}") from None
+        raise InputError(first_problem(error)) from None
     about: dict[str, Any] = {"time_utc": utc_now(), "id": command.id, "reason": "no_reply"}
     best = Reply(**about, outcome="unknown", description="no reply came; is the turbine online?")
     is_sent = False

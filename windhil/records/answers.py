@@ -1,6 +1,6 @@
 """The questions that a file may leave open, such as its time zone, and the user's answers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -81,6 +81,11 @@ class Dialogue:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def note_counts(self, what: str, counts: Mapping[str, int]) -> None:
+        """Note how many values of each column were dropped or changed. `what` follows "values"."""
+        if by_column := [f"{count} in {name}" for name, count in counts.items() if count]:
+            self.note(f"{sum(counts.values())} values {what}: {', '.join(by_column)}")
 
     def error(self, line: int, text: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {text}")

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from functools import partial
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 
@@ -76,13 +76,16 @@ class _Instrument:
         self._values = {name: array("d") for name in _CHANNELS}
         self._seen: set[str] = set()
         self.warnings = Counter[str]()
+        self.invalid = Counter[str]()  # by channel: values that are void, empty or impossible
 
     def add(self, line: int, frame: Frame) -> None:
         self.lines.append(line)
         self._seen.update(frame)
         self.warnings.update(warnings_in(frame))
         for name, values in self._values.items():
-            values.append(frame.get(name, nan))
+            values.append(value := frame.get(name, nan))
+            if isnan(value) and name in frame:
+                self.invalid[name] += 1
 
     def readings(self, source: str, times: Times, timed: Column) -> Readings:
         names = [name for name in _CHANNELS if name in self._seen]
@@ -114,23 +117,29 @@ class Capture:
         self._clock: dict[int, float] = {}
         self._date = ""
         self._unreadable_prefix: tuple[int, str] | None = None
-        damaged = 0
+        damaged, first_damaged = 0, ""
         for number, text in enumerate(lines, start=1):
             line = _unescaped(text).rstrip(' \t"')
             if start := _START.search(line):
-                damaged += not self._read_frames(number, line, start)
+                if not self._read_frames(number, line, start):
+                    damaged, first_damaged = damaged + 1, first_damaged or line
             elif (clock := nmea.time_of_day(line.encode("ascii", "replace"))) is not None:
                 self._clock[number] = clock
                 self._date = self._date or _first_date(
                     line, clock, next(iter(self._clock.values()))
                 )
         if not self._instruments:
-            raise InputError(f"{dialogue.path}: no sensor's frame in it has a right checksum")
+            reason = nmea.why_no_wind(f"{first_damaged}\n".encode("ascii", "replace"))
+            reason = reason or "no sensor's frame in it has a right checksum"
+            raise InputError(f"{dialogue.path}: {reason}")
         if damaged:
             dialogue.note(f"{damaged} damaged frames are left out")
         for name, instrument in self._instruments.items():
             for warning, count in instrument.warnings.items():
                 dialogue.note(f"{count} frames of {name} warn with {warning}")
+            if instrument.invalid:
+                what = f"of {name} are void, empty or impossible, and are taken as missing"
+                dialogue.note_counts(what, instrument.invalid)
 
     def _read_frames(self, number: int, line: str, start: re.Match[str]) -> bool:
         """Decode the frames in a line. Returns False if the line is damaged."""
@@ -218,7 +227,7 @@ class Capture:
         With `exactly`, that is its own line's time stamp. Otherwise it is interpolated between the
         clock sentences, by line number.
         """
-        times, time_lines, sources, lost = timeline.utc(), timeline.lines, [], 0
+        times, time_lines, sources = timeline.utc(), timeline.lines, []
         if not exactly:  # extend the clock by one of its periods, at both ends
             times, time_lines = (
                 np.pad(series, 1, "reflect", reflect_type="odd") for series in (times, time_lines)
@@ -231,10 +240,9 @@ class Capture:
                 else (time_lines[0] < lines) & (lines < time_lines[-1])
             )
             offsets = np.interp(lines[timed], time_lines, times - times[0]).round().astype(np.int64)
-            lost += int(np.count_nonzero(~timed))
+            if lost := int(np.count_nonzero(~timed)):
+                self._dialogue.note(f"{lost} frames with no time are left out of {name}")
             if timed.any():
                 sources.append(instrument.readings(name, offsets + times[0], timed))
                 sources[-1].facts = {"zone": timeline.zone}
-        if lost:
-            self._dialogue.note(f"{lost} frames with no time are left out")
         return sources

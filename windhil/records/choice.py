@@ -7,6 +7,8 @@ from typing import NamedTuple
 from windhil.firmware_config.errors import InputError, suggest
 from windhil.records.model import Channel
 
+_OUTDOORS = re.compile("air|amb|ext|out(?!let)|env|au(ss|ß)en")
+
 
 class Pick(NamedTuple):
     """The selected wind: the index of its source, and the indices of its channels."""
@@ -30,7 +32,7 @@ def plainest(channels: Sequence[Channel], kind: str) -> list[Channel]:
     """
 
     def rank(channel: Channel) -> tuple[bool, int]:
-        is_outdoors = kind == "temperature" and re.search("air|amb|ext|out|env", channel.sensor)
+        is_outdoors = kind == "temperature" and _OUTDOORS.search(channel.sensor)
         return not is_outdoors, len(channel.sensor) if kind == "power" else 0
 
     return sorted(means_of(channels, kind), key=rank)

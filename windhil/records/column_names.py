@@ -20,16 +20,32 @@ _STATISTICS = {
 }
 _PROCESSING = {"std": "sd", "sd": "sd", "max": "max", "min": "min"}
 _DEGREES, _TEMPERATURES = {"deg"}, {"°C", "°F", "K", "deg"}
+_OUTDOORS = r"amb(?!er)|outside|outdoor|outer|exte|env|au(?:ss|ß)en"
+# Places in a machine or a logger, whose temperature, pressure and humidity are not the weather's.
+_INDOORS = re.compile(
+    r"\b(int|in|hub(?! height)|pod|cpu|box|cell|pcb|igbt|brg|lss|hss|axis|phase)(\b|temp)|"
+    r"internal|inside|indoor|motor|brake|rotor|transf|trafo|convert|invert|controller|winding|"
+    r"coil|batter|spinner|slip ?ring|busbar|cool|inlet|outlet|pump|shaft|pitch|logger|enclosure|"
+    r"heat ?sink|top ?box|tower base|wet ?bulb"
+)
+_WEATHER = ("temperature", "pressure", "humidity")
 # Each row is a kind, a pattern and the kind's units. A column has the kind of the first row whose
 # pattern is in its name, provided that its unit is unknown or among that row's units.
 _KINDS: tuple[tuple[str, str, set[str]], ...] = (
     (
         "other",
         r"turbulence|\bti\b|reactive|apparent|factor|limit|set ?point|theor|sun|solar|potential|"
-        r"possible|availab|expect|predict|forecast|\blost\b|spect|\bcnr\b|quality",
+        r"possible|availab|expect|predict|forecast|\blost\b|spect|\bcnr\b|quality|long term|"
+        r"budget|density (adj|corr|norm)|shear|veer|(in|up)flow ang",
         set(),
     ),
-    ("component", r"^(u ?[xyz]|[uvw]|[uvw] ?wind|wind ?[uvw])$|vertical|\b[xyz] wind", set(SPEEDS)),
+    (
+        "component",
+        r"^(u ?[xyz]|[uvw]|[uvw] ?wind|wind ?[uvw])$|vertical|vertikal|\bvert\b|vert ?(w|sp|vel)|"
+        r"\b[xyz] wind|\bwind [xyz]\b|\b[vr]ws|radial|updraft|^w ?\d+ ?m?$|(east|north|up)ward|"
+        r"\b[uvw] (comp|speed)",
+        set(SPEEDS),
+    ),
     ("rotor_speed", r"rot\w* ?(spd|speed|rpm)|^rs$|^rotor$", {"rpm"}),
     ("generator_speed", r"gen\w* ?(spd|speed|rpm)|^(ds|gen|generator)$", {"rpm"}),
     ("vane", r"^va$|^vane$|yaw ?err|misalign|\brel\w* .*dir|dir\w* ?rel|vane pos", _DEGREES),
@@ -42,10 +58,11 @@ _KINDS: tuple[tuple[str, str, set[str]], ...] = (
         r"windsp|vitesse|\bcup|^ff|^[uv] ?\d\d",
         set(SPEEDS),
     ),
+    ("power", r"^gen\w* (active )?(power|pwr)$", set(POWERS)),
     (
         "other",
-        r"bearing|gear|\bgen|oil|hydr|panel|ptemp|\bpv|nacelle|stator|dew|^ts$|water|soil|cabinet|"
-        r"\b(int|internal|inside|in|hub|motor|brake|rotor|transformer|converter|cpu|box) ?temp",
+        r"bearing|gear|\bgen|oil|hydr|panel|ptemp|\bpv|stator|dew|^ts$|water|soil|cabinet|"
+        rf"^(?!.*(?:{_OUTDOORS})).*\bnac",
         set(),
     ),
     ("density", r"air ?dens|^density|^rho", {"kg/m³"}),
@@ -59,6 +76,14 @@ _BY_UNIT = dict.fromkeys(SPEEDS, "speed") | {"°C": "temperature", "°F": "tempe
 _BY_UNIT |= {"hPa": "pressure", "kW": "power", "MW": "power"}
 _HEIGHT = re.compile(rf"(\d+(?:\.\d+)?) ?(m|ft) ?(?:({'|'.join(COMPASS)})|[abcd12])?\b")
 _BARE_HEIGHT = re.compile(r"^(?:ws|wd|spd|dir|[uv]|(?:wind ?)?(?:speed|direction)) ?(\d{2,3})\b")
+_NAMES_A_SOURCE = re.compile(
+    r"(wind)?(turbine|wtg|wec|anlage|asset|mast|stations?|stn|site|device)(name|id|no|nr|number)?"
+)
+
+
+def names_a_source(heading: str) -> bool:
+    """Whether this column says which turbine or mast each row belongs to."""
+    return bool(_NAMES_A_SOURCE.fullmatch(re.sub(r"[\W_]", "", heading.lower())))
 
 
 def channel_named(name: str, unit: str = "", processing: str = "", hint: str = "") -> Channel:
@@ -103,6 +128,12 @@ def _statistic(words: str) -> tuple[str, str]:
 
 
 def _kind(words: str, unit: str, spelling: str) -> str:
+    kind = _named_kind(words, unit, spelling)
+    is_indoors = kind in _WEATHER and _INDOORS.search(re.sub(r"(?<=.) in\b", "", words))
+    return "other" if is_indoors else kind
+
+
+def _named_kind(words: str, unit: str, spelling: str) -> str:
     for kind, pattern, units in _KINDS:
         unknown = unit_named(unit) is None and (kind != "component" or len(words) > 1)
         if re.search(pattern, words) and (unknown or unit in units or kind == "other"):

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Literal
 
+from windhil.drivers.sensors.nmea import why_no_wind
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.text import open_bytes, read_lines
 from windhil.records.answers import Dialogue
@@ -14,9 +15,10 @@ from windhil.records.capture import Capture, count_frames
 from windhil.records.flag_file import is_flag_file
 from windhil.records.layout import find_layout
 from windhil.records.model import Readings
+from windhil.records.status_log import is_status_log
 from windhil.records.table import StoredFacts, Table
 
-FileType = Literal["mast", "table", "capture", "flags"]
+FileType = Literal["mast", "table", "capture", "flags", "status"]
 SQLITE = b"SQLite format 3\0"
 _SAMPLE_SIZE = 300_000  # characters
 _BINARY_SIGNATURES = {
@@ -59,7 +61,11 @@ def sort_of(path: Path) -> FileType:
         return "capture"
     if is_binary:
         raise InputError(f"{path}: this is a binary file; a text file is needed")
-    return "flags" if is_flag_file(text) else "table"
+    if is_flag_file(text):
+        return "flags"
+    if 2 * text.count("$") >= len(lines) and (reason := why_no_wind(text.encode())):
+        raise InputError(f"{path}: {reason}")
+    return "status" if is_status_log(lines) else "table"
 
 
 def _without_padding(dialogue: Dialogue) -> Iterator[str]:
@@ -92,4 +98,5 @@ def read_records(
     with TemporaryFile() as spool:
         layout = find_layout(_without_padding(dialogue), dialogue)
         table = Table(layout, dialogue, spool, known or StoredFacts())
-        yield table.file_header.format, table.read()
+        found = table.read()
+        yield table.file_header.format, found

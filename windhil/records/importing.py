@@ -20,10 +20,11 @@ from windhil.records.mast import read_mast
 from windhil.records.merging import merge
 from windhil.records.model import Channel, Facts, iso
 from windhil.records.sources import drop_source, sources_in
+from windhil.records.status_import import delete_status, import_status
 from windhil.records.table import StoredFacts
 
 # Each type may use what the earlier types have stored.
-_ORDER = ("mast", "table", "capture", "flags")
+_ORDER = ("mast", "table", "capture", "flags", "status")
 
 
 def import_files(
@@ -76,6 +77,8 @@ def _import(db: sqlite3.Connection, dialogue: Dialogue, file_type: FileType) -> 
         result |= _import_mast(db, dialogue, import_id)
     elif file_type == "flags":
         result |= _import_flags(db, dialogue, import_id)
+    elif file_type == "status":
+        result |= import_status(db, dialogue, import_id)
     else:
         result |= _import_records(db, dialogue, import_id, file_type)
     db.execute(
@@ -105,6 +108,7 @@ def _delete_import(db: sqlite3.Connection, import_id: int, dialogue: Dialogue) -
             drop_source(source)
     for table in ("flags", "descriptions"):
         db.execute(f"DELETE FROM {table} WHERE import = ?", [import_id])
+    delete_status(db, import_id)
     db.execute("DELETE FROM imports WHERE id = ?", [import_id])
     dialogue.note("it was imported before with other options; that import is replaced")
 

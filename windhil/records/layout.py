@@ -20,6 +20,7 @@ MAX_TITLE_CHARACTERS = 5_000_000
 _MAX_ROWS_WITHOUT_TIME = 300
 _SEPARATORS = "\t;|, "
 _PROCESSING = {"smp", "avg", "std", "max", "min", "tot", "wvc", "tmx", "tmn", "mean", "sd"}
+_UNIT_LIKE = re.compile(r"[-=_\d.,]+|[(\[].*[)\]]|[\d.,]+ ?(m|ft)")  # or a height
 _DATE_AND_CLOCK = re.compile(r"""(?<!["'\S])([\d./-]{8,10} +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)""")
 
 
@@ -193,9 +194,7 @@ def _header(rows: list[list[str]]) -> list[list[str]]:
 def _is_under_names(row: list[str], above: list[str]) -> bool:
     """Whether the row holds units or processing for the row of names above it."""
     words = [cell for cell in row if cell]
-    unit_like = [
-        word for word in words if unit_named(word) or re.fullmatch(r"[-=_\d.,]+|[(\[].*[)\]]", word)
-    ]
+    unit_like = [word for word in words if unit_named(word) or _UNIT_LIKE.fullmatch(word)]
     if len(words) < 2 or (row[0].startswith("#") and len(row) < len(above) - 1):
         return True
     all_differ = len({word.lower() for word in words}) == len(words)

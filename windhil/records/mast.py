@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.text import read_text
+from windhil.firmware_config.plain_errors import first_problem
 from windhil.records.answers import Dialogue
 from windhil.records.model import Facts
 from windhil.records.units import unit_named
@@ -72,10 +73,8 @@ def read_mast(dialogue: Dialogue) -> dict[str, Facts]:
     except RecursionError:
         raise InputError(f"{path}: its JSON is nested too deeply") from None
     except ValidationError as error:
-        first = error.errors()[0]
         raise InputError(
-            f"{path}: not an IEA Task 43 description of one mast: "
-            f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+            f"{path}: not an IEA Task 43 description of one mast: {first_problem(error)}"
         ) from None
     (location,) = mast.measurement_location
     shared, described = _logger_facts(location, dialogue), {}

@@ -23,6 +23,7 @@ _ANGULAR_STATISTICS = (
     "gust",
     "vector",
 )  # the statistics of a direction that are directions too
+STATUS_EVENT = "status"  # the kind of every event that is imported from a status log
 
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]

@@ -1,15 +1,15 @@
-"""Parses a table's cells as numbers: decimal marks, digit grouping, and codes for "missing"."""
+"""Parses a table's cells as numbers: decimal marks, digit grouping, and words for "missing"."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from math import nan
+from math import inf, isnan, nan
 
 import numpy as np
 
 from windhil.firmware_config.files.delimited import MISSING
 from windhil.records.answers import Dialogue
-from windhil.records.model import Channel, Column, Values
+from windhil.records.model import Column, Values
 
 NUMBER = re.compile(r"[-+−]?(?:\d[\d.,' \u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _MISSING = MISSING | {"inf", "-inf", "+inf", "-nan", "--", "---", "----", "?", "\u2013", "—", "nat"}
@@ -20,10 +20,11 @@ _SPELLINGS = {
     )
     for decimal, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
-_CODES: tuple[float, ...] = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999)
-_CODES += (-9999.9, -9999.99, -32768, -99999, -999999, -2147483648)
-_CODES += (9998, 9999, 9999.9, 99999, 999999)
-_WEATHER_CODES = (99, 99.9, 99.99, 999, 999.9)
+# The numbers that loggers write for a missing value. Each can be a true value too.
+CODES: tuple[float, ...] = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999)
+CODES += (-9999.9, -9999.99, -32768, -99999, -999999, -2147483648)
+CODES += (99, 99.9, 99.99, 999, 999.9, 9998, 9999, 9999.9, 99999, 999999)
+VARIED = 3  # this many different negative values are measurements, and not codes
 
 
 def is_missing(cell: str) -> bool:
@@ -57,12 +58,15 @@ class NumberColumn:
     """Parses one column block by block, and counts its numbers, words and possible codes."""
 
     def __init__(self, decimal: str, missing: Sequence[str]) -> None:
-        self._decimal, self._words = decimal, {word.lower() for word in missing}
+        self._decimal = decimal
+        self._words = {word.lower() for word in missing if self.number(word) is None}
         self.numbers = self.words = 0
         self.first_word: tuple[int, str] | None = None  # the line number and the word
-        self.largest = 0.0  # the largest magnitude that is not a possible code
-        self._codes = Counter[float]()
-        self._declared = [value for word in missing if (value := self._number(word)) is not None]
+        self.lowest, self.highest = inf, -inf  # of the values that are not among CODES
+        self.negatives: set[float] = set()  # up to VARIED of them
+        self.possible_codes = Counter[float]()
+        self.dropped = Counter[str]()  # the declared codes, and words such as #DIV/0!
+        self._declared = [value for word in missing if (value := self.number(word)) is not None]
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> tuple[Values, bool]:
         """Return the numbers, and whether any cell was a word."""
@@ -71,15 +75,25 @@ class NumberColumn:
             values = self._parse_all(cells)
         except ValueError:
             values = self._parse_each(cells, lines)
-        values[np.isinf(values) | np.isin(values, self._declared)] = nan
-        known = values[~np.isnan(values)]
-        self.numbers += known.size
-        if known.size and (largest := np.abs(known).max()) >= 99:
-            coded = np.isin(known, _CODES + _WEATHER_CODES)
-            self._codes.update(known[coded].tolist())
-            largest = np.abs(known[~coded]).max(initial=0.0)
-        self.largest = max(self.largest, largest if known.size else 0.0)
+        if (unusable := np.isinf(values) | np.isin(values, self._declared)).any():
+            codes, counts = np.unique(values[unusable], return_counts=True)
+            self.dropped.update(dict(zip(map(spelling_of, codes), counts.tolist(), strict=True)))
+            values[unusable] = nan
+        if (known := values[~np.isnan(values)]).size:
+            self.numbers += known.size
+            self._survey(known)
         return values, self.words > words
+
+    def _survey(self, known: Values) -> None:
+        low, high = known.min(), known.max()
+        if max(-low, high) >= 99 and (coded := np.isin(known, CODES)).any():
+            codes, counts = np.unique(known[coded], return_counts=True)
+            self.possible_codes.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
+            known = known[~coded]
+            low, high = known.min(initial=inf), known.max(initial=-inf)
+        self.lowest, self.highest = min(self.lowest, low), max(self.highest, high)
+        if low < 0 and len(self.negatives) < VARIED:
+            self.negatives.update(np.unique(known[known < 0])[:VARIED].tolist())
 
     def _parse_all(self, cells: Sequence[str]) -> Values:
         joined = "\n".join(cells)
@@ -92,6 +106,9 @@ class NumberColumn:
     def _parse_each(self, cells: Sequence[str], lines: Sequence[int]) -> Values:
         parsed = {cell: self._parse_cell(cell) for cell in set(cells)}
         values = [parsed[cell] for cell in cells]
+        for cell, value in parsed.items():
+            if value is not None and isnan(value) and _normalised(cell) not in ("", "nan"):
+                self.dropped[f"'{cell.strip():.20}'"] += cells.count(cell)
         if words := values.count(None):
             first = values.index(None)
             self.words += words
@@ -101,9 +118,9 @@ class NumberColumn:
     def _parse_cell(self, cell: str) -> float | None:
         """The cell's number, NaN if it marks a missing value, or None if it is another word."""
         text = _normalised(cell)
-        return nan if text in _MISSING or text in self._words else self._number(text)
+        return nan if text in _MISSING or text in self._words else self.number(text)
 
-    def _number(self, text: str) -> float | None:
+    def number(self, text: str) -> float | None:
         if not _SPELLINGS[self._decimal].fullmatch(text):
             return None
         digits = re.sub(rf"[{'.' if self._decimal == 'comma' else ','}' \u202f]", "", text)
@@ -112,19 +129,9 @@ class NumberColumn:
         except ValueError:
             return None
 
-    def codes(self, channel: Channel) -> dict[float, int]:
-        """Count the usual codes for a gap, such as -9999, that are far from the other values."""
-        weather = channel.kind in ("speed", "direction", "temperature", "humidity")
 
-        def is_code(code: float) -> bool:
-            if channel.kind == "speed" and channel.file_unit == "" and channel.statistic == "mean":
-                return True  # no mean wind reaches 99 m/s
-            if weather and (abs(code) >= 999 or (code < 0 and channel.kind != "direction")):
-                return channel.file_unit != "cm/s" or code < 0
-            is_common_code = abs(code) >= 999 or code < 0 or channel.kind == "speed"
-            return is_common_code and abs(code) > 2 * self.largest
-
-        return {code: count for code, count in self._codes.items() if is_code(code)}
+def spelling_of(code: float) -> str:
+    return f"{code:.12g}"
 
 
 def as_text(cells: Sequence[str]) -> Column:

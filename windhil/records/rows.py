@@ -7,8 +7,14 @@ from collections.abc import Iterator
 from windhil.records.answers import Dialogue, first_few
 from windhil.records.layout import Layout, bad_time_message, bad_width_message, cells_of
 from windhil.records.numbers import NUMBER
+from windhil.records.stated import SECTION
 from windhil.records.timeline import Timeline
 
+MAX_REMARKS, MAX_REMARK_LENGTH = 10_000, 500  # kept for what they say about the table
+_SETTING = re.compile(r"[^\W\d][^=]{0,80}=")
+_STATED = re.compile(
+    r"(?i)[\w ]{0,20}(zone|offset|unit|height|missing|itude|elevation)[\w ()]{0,12}:?"
+)
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum(me)?|mean|average|avg|min(imum)?|max(imum)?):?")
 
 
@@ -21,6 +27,8 @@ class Rows:
         self._header_rows = {_normalised(row) for row in (*titles, *layout.header)}
         self._left_out: dict[str, list[int]] = {"remarks or totals": [], "bad rows": []}
         self._last_line = ""
+        self.below: list[str] = []  # the remarks and settings between and below the rows
+        self._settings_at = -1  # the count of rows when a [section] last began
 
     def __iter__(self) -> Iterator[tuple[int, list[str]]]:
         layout, width = self._layout, len(self._layout.names)
@@ -42,19 +50,40 @@ class Rows:
         self._add_notes()
 
     def _lines(self) -> Iterator[str]:
+        """Yield each line, but set aside a [section]'s settings, which may hold separators."""
         for line in self._layout.lines:
             self._last_line = line
-            yield line + "\n"
+            if ("[" in line or "=" in line) and self._is_setting(line):
+                self._keep(line)
+                yield "\n"
+            else:
+                yield line + "\n"
+
+    def _is_setting(self, line: str) -> bool:
+        text = line.strip("\t;|, \"'")
+        if SECTION.fullmatch(text):
+            self._settings_at = len(self._timeline)
+            return True
+        return self._settings_at == len(self._timeline) and bool(_SETTING.match(text))
+
+    def _keep(self, line: str) -> None:
+        if len(self.below) < MAX_REMARKS:
+            self.below.append(line[:MAX_REMARK_LENGTH])
 
     def _handle_other_row(self, cells: list[str], line: int) -> None:
         """Skip, note or refuse a row that is not a valid row of data."""
         words = [cell.strip() for cell in cells if cell.strip()]
         width = len(self._layout.names)
-        if not words or words[0].startswith("#") or _normalised(cells) in self._header_rows:
+        if not words or _normalised(cells) in self._header_rows:
+            return
+        if words[0].startswith("#"):
+            self._keep(self._last_line)
             return
         numbers = any(NUMBER.match(word) for word in words)
-        if (not numbers and 2 * len(words) <= width) or _TOTAL.fullmatch(words[0]):
+        is_pair = len(words) == 2 and _STATED.fullmatch(words[0])
+        if (not numbers and 2 * len(words) <= width) or _TOTAL.fullmatch(words[0]) or is_pair:
             self._left_out["remarks or totals"].append(line)
+            self._keep(self._last_line)
         elif not numbers:
             raise self._dialogue.error(line, "other headings begin here; split the file")
         elif self._dialogue.answers.skip_bad_rows:

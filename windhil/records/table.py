@@ -1,9 +1,8 @@
 """Reads any logger's table. Its values go to a temporary file, so that memory use stays small."""
 
 import pickle
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import IO
@@ -12,6 +11,7 @@ import numpy as np
 
 from windhil.firmware_config.errors import InputError
 from windhil.records.answers import Dialogue
+from windhil.records.column_names import names_a_source
 from windhil.records.file_header import FileHeader, read_header
 from windhil.records.layout import Layout
 from windhil.records.model import SECOND, Channel, Column, Facts, Readings, Times, usual_step
@@ -23,9 +23,6 @@ from windhil.records.timeline import Timeline
 BLOCK_CELLS = 200_000
 FEW_ROWS = 10
 MAX_SOURCES = 500
-_NAMES_A_SOURCE = re.compile(
-    r"(wind)?(turbine|wtg|wec|anlage|asset|mast|stations?|stn|site|device)(name|id|no|nr|number)?"
-)
 
 
 @dataclass(frozen=True)
@@ -42,26 +39,28 @@ class Table:
     ) -> None:
         self._known = known
         self._layout, self._dialogue, self._spool = layout, dialogue, spool
-        self.file_header = file_header = read_header(layout)
         self._value_indices = [
             index for index in range(len(layout.names)) if index not in layout.time.indices
         ]
-        self._channels = table_channels(
-            layout, self._value_indices, file_header, known.columns, dialogue
-        )
-        self._timeline = Timeline(dialogue, file_header.zone)
+        # Until the lines below the rows are read too, these are provisional, and get no notes.
+        self.file_header, self._channels = self._described([], replace(dialogue, notes=[]))
+        self._timeline = Timeline(dialogue)
         self._numbers: list[NumberColumn] = []
         self._sources: dict[str, int] = {}
         self._groups: list[Times] = []
 
     def read(self) -> list[Readings]:
-        rows = iter(Rows(self._layout, self._timeline, self._dialogue))
+        rows = iter(all_rows := Rows(self._layout, self._timeline, self._dialogue))
         while block := list(islice(rows, max(BLOCK_CELLS // len(self._layout.names), 100))):
             self._spool_block([line for line, _ in block], [cells for _, cells in block])
         if not self._groups:
             raise InputError(f"{self._dialogue.path}: it holds no whole row of data")
         groups = np.concatenate(self._groups)
-        converter = ValueConverter(self._channels, self._numbers, self.file_header, self._dialogue)
+        self.file_header, self._channels = self._described(all_rows.below, self._dialogue)
+        self._timeline.zone = self._timeline.zone or self.file_header.zone
+        converter = ValueConverter(
+            self._channels, self._numbers, self.file_header, self._spooled, self._dialogue
+        )
         times, lines, found = self._timeline.utc(groups), self._timeline.lines, []
         for source, group in self._sources.items():
             chosen = groups == group
@@ -73,6 +72,10 @@ class Table:
                 self._dialogue.note("one row shows no interval: ASSUMED 600 s")
                 step = 600.0
             starts = times[chosen] - (round(step * SECOND) if step and stamps == "end" else 0)
+            if stamps == "end":
+                self._dialogue.note(
+                    "its times mark the end of each interval, and are moved to the start"
+                )
             facts = self.file_header.facts | {"zone": self._timeline.zone, "stamps": stamps}
             blocks = partial(self._blocks, converter, group)
             channels = converter.channels
@@ -88,6 +91,14 @@ class Table:
                 )
             )
         return found
+
+    def _described(self, below: list[str], dialogue: Dialogue) -> tuple[FileHeader, list[Channel]]:
+        """What the headings, the titles and the lines `below` the rows say."""
+        layout, columns = self._layout, self._known.columns
+        file_header = read_header(layout, below)
+        return file_header, table_channels(
+            layout, self._value_indices, file_header, columns, dialogue
+        )
 
     def _interval(self, source: str, times: Times) -> float | None:
         """The interval of the rows. A file with few rows uses its source's stored interval."""
@@ -131,20 +142,21 @@ class Table:
         self._groups.append(np.array(groups, dtype=np.int64))
         pickle.dump(block, self._spool)
 
-    def _blocks(self, converter: ValueConverter, group: int) -> Iterator[list[Column]]:
+    def _spooled(self) -> Iterator[list[Column]]:
         self._spool.seek(0)
-        for groups in self._groups:
-            block, chosen = pickle.load(self._spool), groups == group
-            if chosen.any():
+        for _ in self._groups:
+            yield pickle.load(self._spool)
+
+    def _blocks(self, converter: ValueConverter, group: int) -> Iterator[list[Column]]:
+        for groups, block in zip(self._groups, self._spooled(), strict=True):
+            if (chosen := groups == group).any():
                 yield converter.stored([column[chosen] for column in block])
 
 
 def _names_a_source(channel: Channel, layout: Layout) -> bool:
     """Whether this column says which turbine or mast each row belongs to."""
     is_our_export = [layout.names[0], channel.name] == ["time_utc", "source"]
-    return is_our_export or bool(
-        _NAMES_A_SOURCE.fullmatch(re.sub(r"[\W_]", "", channel.name.lower()))
-    )
+    return is_our_export or names_a_source(channel.name)
 
 
 def _stamps(file_header: FileHeader, step: float | None, dialogue: Dialogue) -> str:

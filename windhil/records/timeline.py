@@ -69,8 +69,11 @@ class Timeline:
         self._offsets.append(NO_OFFSET if offset is None else offset // SECOND)
         self._lines.append(line)
 
-    def utc(self, groups: Times | None = None) -> Times:
-        """Every row's time in UTC. The rows of each of the `groups` are in order of time."""
+    def utc(self, groups: Times | None = None, *, in_order: bool = True) -> Times:
+        """Every row's time in UTC. If `in_order`, so are the rows of each of the `groups`.
+
+        Only the order tells the two passes of an hour that repeats. Otherwise the first is used.
+        """
         local = self._local_times()
         offsets = np.array(self._offsets, dtype=np.int64)
         has_no_offset = offsets == NO_OFFSET
@@ -87,6 +90,10 @@ class Timeline:
         if (offset := dates.offset_of(self.zone)) is not None:
             return np.where(has_no_offset, local - offset, times)
         zone, lines = zone_named(self.zone), self.lines
+        if not in_order:
+            _, first, inverse = np.unique(local, return_index=True, return_inverse=True)
+            in_utc = _from_local(local[first], lines[first], zone, self._dialogue)
+            return np.where(has_no_offset, in_utc[inverse], times)
         groups = np.zeros_like(local) if groups is None else groups
         for group in np.unique(groups):
             rows = has_no_offset & (groups == group)

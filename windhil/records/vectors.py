@@ -8,6 +8,7 @@ import numpy as np
 from windhil.records.model import Channel, Column
 from windhil.records.units import SPEEDS
 
+MAX_BARE_HEIGHT_M = 300  # in a reanalysis, u850 is the wind at 850 hPa
 _COMPONENT = re.compile(r"(ux|uy|u|v)(\d{0,3})m?")
 _PARTNERS = {"ux": "uy", "u": "v", "uy": "ux", "v": "u"}
 _OUTPUT = re.compile(r"(?i)(.*wvc)\((\d)\)")
@@ -21,18 +22,20 @@ _OUTPUTS = {
 
 
 class Vector(NamedTuple):
-    """Two component columns, by index, and the speed and direction channels derived from them."""
+    """Two component columns, by index, and the speed or direction or both derived from them."""
 
     first: int
     second: int
     is_sonic: bool
-    channels: tuple[Channel, Channel]
+    channels: tuple[Channel, ...]
 
     def columns(self, block: list[Column]) -> list[Column]:
         x, y = block[self.first], block[self.second]
         # A CSAT3's x is positive for wind that blows into the head, and its y is to the left.
         direction = np.degrees(np.arctan2(-y, x) if self.is_sonic else np.arctan2(-x, -y)) % 360
-        return [np.hypot(x, y), np.where(np.hypot(x, y) > 0, direction, np.nan)]
+        speed = np.hypot(x, y)
+        by_kind = {"speed": speed, "direction": np.where(speed > 0, direction, np.nan)}
+        return [by_kind[channel.kind] for channel in self.channels]
 
 
 def _components(channels: list[Channel]) -> dict[tuple[str, str], int]:
@@ -69,11 +72,13 @@ def with_vector_kinds(channels: list[Channel]) -> list[Channel]:
 
 
 def vectors_in(channels: list[Channel]) -> list[Vector]:
-    """Find a sonic's Ux and Uy, or east and north winds u and v, if the table has no speed."""
-    if any(
-        channel.kind == "speed" or channel.name.lower() == "wind_dir_deg" for channel in channels
-    ):
-        return []
+    """Find a sonic's Ux and Uy, or east and north winds u and v, and derive what the table lacks.
+
+    A speed is derived if the table has none, and a direction if it has none at that height.
+    """
+    has_speed = any(channel.kind == "speed" for channel in channels)
+    vane_heights = {channel.height_m for channel in channels if channel.kind == "direction"}
+    taken = {channel.name.lower() for channel in channels}
     index_of = {
         key: index
         for key, index in _components(channels).items()
@@ -81,29 +86,23 @@ def vectors_in(channels: list[Channel]) -> list[Vector]:
     }
     vectors: dict[str, Vector] = {}
     for (letter, height), index in index_of.items():
-        if (
-            letter in ("ux", "u")
-            and (other := index_of.get((_PARTNERS[letter], height))) is not None
-        ):
-            suffix = f"_{height}m" if height else ""
-            height_m = float(height or 0) or None
-            speed = Channel(
-                name=f"wind{suffix}_mps",
-                kind="speed",
-                statistic="mean",
-                unit="m/s",
-                sensor=f"wind{suffix}",
-                height_m=height_m,
-            )
-            vane = Channel(
-                name=f"wind_dir{suffix}_deg",
-                kind="direction",
-                statistic="mean",
-                unit="deg",
-                sensor=f"dir{suffix}",
-                height_m=height_m,
-            )
-            vectors[suffix] = Vector(
-                first=index, second=other, is_sonic=letter == "ux", channels=(speed, vane)
-            )
+        other, height_m = index_of.get((_PARTNERS[letter], height)), float(height or 0) or None
+        is_pressure_level = (height_m or 0) > MAX_BARE_HEIGHT_M and channels[index].sensor[
+            -1
+        ] != "m"
+        if letter not in ("ux", "u") or other is None or is_pressure_level:
+            continue
+        suffix = f"_{height}m" if height else ""
+        speed = Channel(f"wind{suffix}_mps", "speed", "mean", "m/s", f"wind{suffix}", height_m)
+        vane = Channel(
+            f"wind_dir{suffix}_deg", "direction", "mean", "deg", f"dir{suffix}", height_m
+        )
+        has_vane = bool(vane_heights & {height_m, None}) if height_m else bool(vane_heights)
+        lacking = tuple(
+            channel
+            for channel, is_there in ((speed, has_speed), (vane, has_vane))
+            if not is_there and channel.name not in taken
+        )
+        if lacking:
+            vectors[suffix] = Vector(index, other, is_sonic=letter == "ux", channels=lacking)
     return list(vectors.values())

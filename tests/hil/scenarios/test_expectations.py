@@ -35,12 +35,15 @@ RECORD = Record(
         ({"always": "rotor_rpm", "above": 5, "during": "generating"}, True, 1),
         ({"never": "rotor_rpm", "above": 9.5}, False, -0.5),
         ({"never": "rotor_rpm", "above": 9.5, "to_s": 5}, True, 0.5),
-        ({"reach": "rotor_rpm", "above": 10}, False, None),
+        ({"reach": "rotor_rpm", "above": 10}, False, 0),
+        ({"reach": "rotor_rpm", "above": 11, "within_s": 5}, False, -2),
+        ({"reach": "brake_applied", "within_s": 4}, False, -4.1),
+        ({"reach": "stopped", "within_s": 4}, False, -6),
         ({"never": "rotor_rpm", "above": 10}, True, 0),
         ({"never": "brake_applied"}, False, None),
         ({"always": "brake_applied", "of": "gust", "from_s": 5.5}, True, None),
         ({"reach": "rotor_rpm", "above": 9, "of": "gust", "within_s": 3}, True, 0.9),
-        ({"reach": "rotor_rpm", "above": 9, "of": "gust", "within_s": 1.9}, False, None),
+        ({"reach": "rotor_rpm", "above": 9, "of": "gust", "within_s": 1.9}, False, -0.2),
         ({"mean": "rotor_rpm", "above": 6.5, "to_s": 6}, True, 0.5),
         ({"max": "rotor_rpm", "below": 9}, False, -1),
         ({"min": "rotor_rpm", "above": 3}, True, 1),
@@ -68,13 +71,17 @@ def test_each_form_gives_its_verdict_and_margin(keys, passed, margin):
     [
         (
             {"reach": "stopped", "of": "gust", "within_s": 2},
-            "`stopped` was not reached within 2 s; the rotor was at 41% of rated speed",
+            "`stopped` was not reached within 2 s; the rotor was at 41% of rated speed; "
+            "it had not come 5.0 s later, when the run ended",
         ),
         (
             {"always": "stopped", "from_s": 9.5},
             "`stopped` was not set at 9.5 s; the blades were 33 degrees from feather",
         ),
-        ({"reach": "brake_applied", "within_s": 4}, "`brake_applied` was not reached within 4 s"),
+        (
+            {"reach": "brake_applied", "within_s": 4},
+            "`brake_applied` was not reached within 4 s; it came 4.1 s late",
+        ),
         (
             {"reach": "brake_applied", "below": 0.5, "from_s": 9},
             "`brake_applied` was not cleared within 1 s",

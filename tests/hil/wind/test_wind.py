@@ -92,7 +92,8 @@ def test_a_frame_with_no_values_is_bridged_and_not_read_as_a_calm(tmp_path):
     wind = read(tmp_path, f"{GILL}\r\n\x02A,,,M,04,\x0324\r\n{GILL}\r\n", "raw.log")
     assert list(wind.table.speed) == [6.94] * 3
     assert list(wind.table.time) == [0, 0.5, 1]
-    assert "holds no times" in wind.notes[0]
+    assert "2 values of gill A are void" in wind.notes[0]
+    assert "holds no times" in wind.notes[1]
     assert "1 of 3 rows lack" in wind.notes[1]
 
 

@@ -102,9 +102,11 @@ def test_maintenance_is_booked_apart_from_the_faults_and_rules_around_it(tmp_pat
     assert report["curtailment"]["lost_kwh"] == 0
 
 
-def test_a_rotor_that_a_minimum_pitch_slows_to_a_stop_is_that_rules_loss(tmp_path):
+@pytest.mark.parametrize(("wind", "stops"), [(4.2, ["underspeed"]), (5.5, [])])
+def test_a_minimum_pitch_costs_what_the_free_wind_would_give(tmp_path, wind, stops):
+    """In the lighter wind the rotor leaves the grid, and freewheels in front of the anemometer."""
     rule = {"name": "quiet", "from_deg": 0, "to_deg": 360, "action": "least_pitch", "pitch_deg": 20}
-    bench = {"wind": 4.2, "start": "running", "model": "reduced"} | STEADY
+    bench = {"wind": wind, "start": "running", "model": "reduced"} | STEADY
     site = {"sectors": [rule | {"direction_average_s": 1}], "bench": bench} | SLOW_TICKS
     (tmp_path / "site.toml").write_text(tomlkit.dumps(site | {"log": {"black_box_mb": 0}}))
     command("sim", tmp_path, "--duration", 600, "--record", "--out", tmp_path / "run")
@@ -113,8 +115,12 @@ def test_a_rotor_that_a_minimum_pitch_slows_to_a_stop_is_that_rules_loss(tmp_pat
 
     curve = setup_with().turbine.gains.power_curve
     (logged_mps,) = windhil.read_log(tmp_path / "run/log/records.db")["wind_mps"]
-    free_kwh = np.interp(logged_mps, curve.wind_mps, curve.power_kw) / 6
-    assert summary["stops"][0]["cause"] == "underspeed"
+    free_kwh = np.interp(wind, curve.wind_mps, curve.power_kw) / 6
+    assert [stop["cause"] for stop in summary["stops"][:1]] == stops
+    assert (logged_mps < 0.98 * wind, report["wind"]["mean_mps"]) == (
+        True,
+        pytest.approx(wind, rel=0.01),
+    )
     assert report["operation"]["causes"] == []
     lost_kwh = report["curtailment"]["lost_kwh"]
     assert lost_kwh == pytest.approx(free_kwh - summary["energy_kwh"], rel=0.05)

@@ -23,6 +23,7 @@ from tests.support import (
     wait_for,
     wired_site,
 )
+from windhil.drivers.sensors.frames import sentence
 from windhil.nacelle.probing import probe_site
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -123,6 +124,31 @@ async def test_probe_finds_the_cause_on_a_stream(tmp_path, profile, cause):
         (found,) = (await probe_site(setup, real=False))["devices"]
     wire.terminal.close()
     assert cause in found["causes"][0]
+
+
+@pytest.mark.parametrize(
+    ("body", "vane_deg", "cause"),
+    [
+        ("APMWV,-20.0,R,10.0,N,A", 340, ""),
+        ("07MWV,140.0,R,18.0,K", 140, ""),
+        ("IIVWR,20,L,10.0,N,,,,", None, "(VWR) are intact, but none is MWV"),
+    ],
+)
+async def test_probe_reads_nmea_as_senders_write_it(tmp_path, body, vane_deg, cause):
+    wire = Wire(tmp_path)
+
+    async def sensor():
+        while True:
+            wire.send(sentence(body))
+            await asyncio.sleep(0.05)
+
+    device = {"profile": "nmea-wind", "stale_after_s": 1}
+    setup = logger_site(tmp_path, {"kind": "serial", "path": "line"}, d=device)
+    async with running(sensor()):
+        (found,) = (await probe_site(setup, real=False))["devices"]
+    wire.terminal.close()
+    assert found["values"].get("vane_deg") == pytest.approx(vane_deg)
+    assert (cause in "".join(found["causes"]), bool(found["faults"])) == (True, bool(cause))
 
 
 def test_a_site_with_no_turbine_measures_a_device_added_by_the_docs(

@@ -10,10 +10,13 @@ def import_text(imported: dict[str, Any]) -> str:
         what = "already imported; nothing is changed" if is_known else result["format"]
         lines.append(f"{result['file']}: {what}")
         lines += [f"  {result[key]} {key}" for key in ("flags", "columns") if key in result]
-        for source in result.get("sources", ()):
+        for source in (*result.get("sources", ()), *result.get("events", ())):
             known = f" ({source['known']} were there already)" if source["known"] else ""
+            things = (
+                f"records of {source['channels']} channels" if "channels" in source else "events"
+            )
             lines.append(
-                f"  {source['added']} records of {source['channels']} channels added to "
+                f"  {source['added']} {things} added to "
                 f"'{source['source']}'{known}, {source['first_utc']} to {source['last_utc']}"
             )
         lines += [f"  Note: {note}" for note in result["notes"]]
