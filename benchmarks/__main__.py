@@ -38,6 +38,7 @@ OTHERS = {
     "inside_openfast": "inside_openfast {data} {openfast}",
     "datasheets": "datasheets {data}",
     "fitting": "fitting {data}",
+    "outages": "outages {data}",
     "yaw": "yaw {data} docs/yaw.png",
     "curtailment": "curtailment {data}",
 }

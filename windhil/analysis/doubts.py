@@ -23,6 +23,7 @@ from windhil.records.model import DAY, Facts
 MAX_LOSS_ERROR, MAX_CURVE_ERROR = 0.05, 0.02  # past these, the report says that it cannot tell
 BLOCKS = {1: 0.05, DAY // 4: 0.03, DAY: 0.02, 7 * DAY: 0.0}  # each length, and its least s
 STANDARD_ERRORS = 3  # in an uncertainty
+UNCHECKED_CURVE_ERROR = 0.15  # of a named turbine's curve, with no records to scale it by
 MAX_ABOVE_SHARE = 0.05
 MIN_RATED_WIND_MPS = 12.0  # a curve that levels off in less wind may show a limit
 SLOPE_BINS = 4
@@ -58,7 +59,7 @@ class Doubts:
         """The uncertainty of the curve measured in these rows, as a share of it."""
         kwh = np.zeros(len(self._normal))
         kwh[rows] = (self._available_kwh * self._normal)[rows]
-        return min(self._error(kwh) / kwh.sum(), 1.0) if kwh.any() else 1.0
+        return self._error(kwh) / kwh.sum() if kwh.any() else UNCHECKED_CURVE_ERROR
 
     def _power_beyond_the_curve(self) -> Array:
         """What each record might have had beyond a measured curve's last bin, in kW."""
@@ -75,16 +76,21 @@ class Doubts:
 
     def of_the_curve(self, rows: slice) -> list[str]:
         ledger, doubts = self._ledger, list(self._of_the_reference())
-        if (error := self._curve_error(rows)) > MAX_CURVE_ERROR:
-            days = self._normal[rows].sum() * ledger.records.step_s / 86_400
-            doubts.append(
-                f"With {days:.1f} days of normal running, the curve is known only to "
-                f"±{100 * error:.1f}%."
-            )
+        doubts += self._too_little_running(rows)
         beyond_kwh = self._beyond_kw[rows] @ ledger.known_s[rows] / 3600
         if beyond_kwh > MAX_CURVE_ERROR / 2 * self._available_kwh[rows].sum():
             doubts.append(self._beyond_text(beyond_kwh))
         return doubts
+
+    def _too_little_running(self, rows: slice) -> Iterator[str]:
+        days = self._normal[rows].sum() * self._ledger.records.step_s / 86_400
+        if not days:
+            yield "There is no whole record of normal running to check the power curve with."
+        elif (error := self._curve_error(rows)) > MAX_CURVE_ERROR:
+            yield (
+                f"With {days:.1f} days of normal running, the power curve is known only to "
+                f"±{100 * error:.1f}%."
+            )
 
     def _beyond_text(self, kwh: float) -> str:
         return (
@@ -139,6 +145,8 @@ class Doubts:
                 "loss is not counted.": blind,
             } | ({self._beyond_text(beyond): beyond} if beyond else {})
             doubts += [text for text, part in reasons.items() if part >= error / 4]
+        if lost:  # so few days may not even show how far the weather moves the power
+            doubts += self._too_little_running(slice(None))
         if hours := ledger.downtime.contradicted_s / 3600:
             doubts.append(
                 f"For {hours:,.1f} h the status log says stopped while the turbine gave power. "

@@ -47,11 +47,11 @@ def correct_wind(records: Records, source: Source) -> None:
     applied = np.where(is_limited, (power / available.clip(1e-9)).clip(0, on_grid), on_grid)
     normal = np.subtract(wake["wind_mps"], wake["anemometer_mps"])
     reading = logged - applied * np.interp(logged, wake["wind_mps"], normal)
-    is_mixed: Array = highest > FEATHERED_DEG
+    is_mixed = highest > FEATHERED_DEG
     working = np.where(is_mixed, (highest - pitch) / (highest - lowest).clip(1e-9), 1.0)
     speed = np.minimum(rpm * RPM / working.clip(MIN_SHARE), turbine.rated_speed)
     ratio = speed * turbine.rotor.radius_m / logged
-    loss = _wake_loss(turbine, ratio, np.where(is_mixed, lowest, pitch))
+    loss = _wake_loss(turbine, ratio, np.asarray(np.where(is_mixed, lowest, pitch)))
     frame.loc[rows, "wind_mps"] = reading / (1 - working * loss)
     records.notes.append(
         f"In {rows.sum()} records the rotor freewheeled or was limited. Their wind is corrected "

@@ -8,7 +8,7 @@ from typing import Any
 from windhil.records import dates
 from windhil.records.layout import Layout, cells_of
 from windhil.records.model import Facts
-from windhil.records.stated import MAX_LINE, Pairs, pairs_by_cell, pairs_by_line, sections
+from windhil.records.stated import MAX_LINE, Pairs, pairs_by_cell, pairs_by_line, sections, words_of
 from windhil.records.units import FOOT, SPEEDS, unit_named
 
 ROWS_ABOVE = 4  # so many lines above the headings may give each column's height or unit
@@ -42,16 +42,16 @@ class FileHeader:
     missing: tuple[str, ...] = ()
     missing_below: tuple[str, ...] = ()  # these are known only after the rows are read
     sensors: dict[str, Facts] = field(default_factory=dict)  # NRG's, by channel number
-    sections: dict[str, Facts] = field(default_factory=dict)  # by the start of a heading
+    sections: dict[tuple[str, ...], Facts] = field(default_factory=dict)  # by a heading's start
     columns: dict[int, Facts] = field(default_factory=dict)  # from rows beside the headings
     facts: Facts = field(default_factory=dict)
 
     def sensor_of(self, index: int, name: str) -> Facts:
         """What is stated of one column: any of `hint`, `unit`, `height_m` and `boom_deg`."""
-        number, key = re.match(r"(?i)ch(\d+)", name), name.casefold()
+        number, words = re.match(r"(?i)ch(\d+)", name), words_of(name)
         sensor = dict(self.sensors.get(number[1], {})) if number else {}
-        for end in [*(mark.start() for mark in re.finditer(r"[\W_]", key)), len(key)]:
-            sensor |= self.sections.get(key[:end], {})
+        for count in range(1, len(words) + 1):
+            sensor |= self.sections.get(words[:count], {})
         return sensor | self.columns.get(index, {})
 
 

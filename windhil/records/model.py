@@ -82,8 +82,8 @@ def iso(time: int) -> str:
 
 def usual_step(times: Times) -> float | None:
     """The most common time between rows, in seconds; the median, if the clock jitters."""
-    steps = np.diff(np.unique(times))
-    if not steps.size:
+    steps = np.diff(np.sort(times))  # np.unique hashes integers, which is many times slower
+    if not (steps := steps[steps > 0]).size:
         return None
     values, counts = np.unique(steps, return_counts=True)
     if 2 * counts.max() >= steps.size:

@@ -42,9 +42,14 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells_of(line, next((mark for mark in f"\t;|{separator}," if mark in line.strip()), ","))
 
 
-def sections(lines: Sequence[str]) -> Iterator[tuple[str, Pairs]]:
-    """Each `[name]`, in lower case, with the `key=value` lines under it."""
-    texts = [line.strip("\t;|, \"'") for line in lines]
-    starts = [index for index, text in enumerate(texts) if SECTION.fullmatch(text)]
+def sections(lines: Sequence[str]) -> Iterator[tuple[tuple[str, ...], Pairs]]:
+    """The words of each `[name]`, with the `key=value` lines under it."""
+    # A spreadsheet fills each line up with empty cells.
+    texts = [re.split(r"[\t;|,]{2}", line.strip("\t;|, \"'"))[0].strip("\"'") for line in lines]
+    starts = [index for index, text in enumerate(texts) if text.startswith("[")]
     for start, end in pairwise([*starts, len(texts)]):
-        yield texts[start][1:-1].strip().casefold(), pairs_by_line(texts[start + 1 : end])
+        yield words_of(texts[start]), pairs_by_line(texts[start + 1 : end])
+
+
+def words_of(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", name.casefold()))

@@ -113,8 +113,7 @@ class Table:
 
     def _check_clock(self, times: Times) -> None:
         """Refuse a table whose rows share dates but have no time of day."""
-        days = np.unique(times)
-        if self._timeline.has_only_dates and len(days) <= len(times) / 2:
+        if self._timeline.has_only_dates and len(np.unique(times)) <= len(times) / 2:
             raise InputError(
                 f"{self._dialogue.path}: its rows share dates, and no column has a time of day "
                 "that can be read; write the times like 14:30"

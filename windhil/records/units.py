@@ -38,6 +38,7 @@ _KNOWN = {
 }
 _JOINED_SUFFIX = re.compile(r"(?i)(mph|kmh|kph|knots|kts|mps)$")
 _UNKNOWN_UNIT = re.compile(r"(?i)\w/[shm]|bft|beaufort")  # clearly a unit, but not a known one
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # of East Asian keyboards
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 
 
@@ -47,6 +48,7 @@ def unit_named(text: str) -> str | None:
 
 def unit_in(name: str) -> tuple[str, str]:
     """The unit in a heading, and the heading's own spelling of it. Both are empty if none."""
+    name = name.translate(_WIDE_BRACKETS)
     endings = [name[found.end() :] for found in re.finditer(r"[ _,;:/]", name[:200])]
     for text in (*_BRACKETS.findall(name), *endings, *re.split(r"[ _,;:]", name)[1:]):
         is_end = name.rstrip(")]} ").endswith(text)

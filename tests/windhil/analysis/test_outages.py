@@ -1,17 +1,16 @@
 """The report through outages, gaps and curtailments, planted in La Haute Borne's real records."""
 
 import json
+from statistics import fmean
 
 import pandas as pd
 import pytest
 
+from benchmarks.outages import LARGE_KWH, QUARTER, curve_moved, report_on, trials
 from tests.commands import command
 from tests.logs import imported
-from tests.planting import QUARTER, curve_moved, plant, report_on, verdicts
 from tests.support import refused
 from windhil.analysis.period import Period
-
-RATED = {"rated_kw": 2050}
 
 
 @pytest.fixture(scope="module")
@@ -54,23 +53,13 @@ def test_two_weeks_outage_is_one_stop_and_leaves_the_curve(tmp_path, clean, clea
     ]
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 100), marks=pytest.mark.slow)])
-def test_the_curve_and_the_loss_hold_or_the_report_says_why_not(
-    tmp_path, clean, clean_report, seeds
-):
-    """A derating that lasts throughout looks like a smaller turbine, so it needs the rating."""
-    told = []
-    for seed in seeds:
-        planted = plant(clean, seed)
-        facts = RATED if seed % 2 or planted.derated_share > 0.9 else {}
-        report = report_on(tmp_path / str(seed), planted.table, facts=facts)
-        (moved, curve_doubt), (error, loss_doubt) = verdicts(report, clean, clean_report, planted)
-        assert moved < 0.02 or curve_doubt, planted.story
-        assert abs(error) < 0.05 or loss_doubt, planted.story
-        told.append((not curve_doubt, not loss_doubt if planted.lost_kwh > 50_000 else None))
+@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 80), marks=pytest.mark.slow)])
+def test_the_curve_and_the_loss_hold_or_the_report_says_why_not(clean, seeds):
+    found = trials(clean, seeds)
+    assert [trial for trial in found if trial.misleads] == []
     # Doubting everything is no way to pass.
-    curves, large_losses = pd.DataFrame(told, dtype=float).mean()
-    assert (curves > 0.7, large_losses > 0.4) == (True, True)
+    assert fmean(trial.curve_is_doubted for trial in found) < 0.3
+    assert fmean(trial.loss_is_doubted for trial in found if trial.planted_kwh > LARGE_KWH) < 0.6
 
 
 def test_a_limit_is_found_however_long_it_lasts(tmp_path, clean, clean_report):

@@ -1,15 +1,26 @@
-"""Plants outages, gaps, curtailments and missing-value codes in real SCADA records."""
+"""The report, with outages, gaps, curtailments and missing-value codes planted in real SCADA data.
 
+python -m benchmarks.outages ../shared/data
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tests.logs import imported
 from windhil.analysis.report import ReportOptions, make_report
+from windhil.records.answers import Answers
 from windhil.records.database import opened
+from windhil.records.importing import import_files
 
 QUARTER = "field/scada_lhb_R80711_2014q1.csv"
+FARM = "farm/la_haute_borne/scada_4_turbines_2014-01_02.csv"
+RATED = {"rated_kw": 2050}
+TRIALS, LARGE_KWH = 100, 50_000
 KINDS = ("outage", "gap", "limit", "derating", "code")
 CODES = (-99.99, -999, -9999, 9999, -99)
 
@@ -24,7 +35,8 @@ class Planted(NamedTuple):
 
 def report_on(folder, table, **options):
     folder.mkdir(parents=True, exist_ok=True)
-    imported(folder, table.to_csv(index=False))
+    table.to_csv(folder / "scada.csv", index=False)
+    import_files([folder / "scada.csv"], folder / "log.db", Answers())
     with opened(folder / "log.db") as db:
         (source,) = make_report(db, ReportOptions(**options))[0]["sources"].values()
     return source
@@ -83,15 +95,71 @@ def curve_moved(curve, clean_curve):
     return float(moved[shared] @ counts[shared] / (powers[shared] @ counts[shared]))
 
 
-def verdicts(report, clean, clean_report, planted):
-    """For the curve and for the loss: the error, and whether the report says it cannot tell."""
-    curve, operation = report["power_curve"], report["operation"]
-    truth = planted.lost_kwh + own_losses(clean, clean_report) @ planted.has_power
-    return (
-        (np.nan, True)
-        if "lacking" in curve
-        else (curve_moved(curve, clean_report["power_curve"]), bool(curve["doubts"])),
-        (np.nan, True)
-        if "lacking" in operation
-        else ((operation["lost_kwh"] - truth) / max(truth, 1), bool(operation["doubts"])),
-    )
+class Trial(NamedTuple):
+    """The errors are NaN where the report gives no figure, and says why."""
+
+    story: list[str]
+    planted_kwh: float
+    curve_error: float
+    curve_is_doubted: bool
+    loss_error: float
+    loss_is_doubted: bool
+
+    @property
+    def misleads(self):
+        return (self.curve_error >= 0.02 and not self.curve_is_doubted) or (
+            abs(self.loss_error) >= 0.05 and not self.loss_is_doubted
+        )
+
+
+def trials(clean, seeds):
+    """Half are told the rating. So is any that is derated throughout, like a smaller turbine."""
+
+    def report_of(table, facts):
+        with TemporaryDirectory() as folder:
+            return report_on(Path(folder), table, facts=facts)
+
+    clean_report, found = report_of(clean, {}), []
+    own_kwh = own_losses(clean, clean_report)
+    for seed in seeds:
+        planted = plant(clean, seed)
+        report = report_of(planted.table, RATED if seed % 2 or planted.derated_share > 0.9 else {})
+        curve, operation = report["power_curve"], report["operation"]
+        moved = curve_moved(curve, clean_report["power_curve"]) if "bins" in curve else np.nan
+        truth = planted.lost_kwh + own_kwh @ planted.has_power
+        found.append(
+            Trial(
+                story=planted.story,
+                planted_kwh=planted.lost_kwh,
+                curve_error=moved,
+                curve_is_doubted=bool(curve.get("doubts", True)),
+                loss_error=(operation.get("lost_kwh", np.nan) - truth) / max(truth, 1),
+                loss_is_doubted=bool(operation.get("doubts", True)),
+            )
+        )
+    return found
+
+
+def main(data):
+    turbines = pd.read_csv(data / FARM).groupby("Wind_turbine_name")
+    tables = [pd.read_csv(data / QUARTER), *(rows.reset_index(drop=True) for _, rows in turbines)]
+    seeds = [range(700 * number, 700 * number + TRIALS) for number in range(1, len(tables) + 1)]
+    with ProcessPoolExecutor() as pool:
+        found = [trial for part in pool.map(trials, tables, seeds) for trial in part]
+    table = pd.DataFrame(found)
+    large = table[table.planted_kwh > LARGE_KWH]
+    for name, errors, doubted, limit in (
+        ("power curve", table.curve_error, table.curve_is_doubted, 0.02),
+        ("lost energy", table.loss_error, table.loss_is_doubted, 0.05),
+        (f"losses over {LARGE_KWH:,} kWh", large.loss_error, large.loss_is_doubted, 0.05),
+    ):
+        within = errors.abs() < limit
+        print(
+            f"{name}: of {len(errors)}, {within.sum()} are within {limit:.0%}, "
+            f"{doubted.sum()} are doubted, and {(~within & ~doubted).sum()} are neither"
+        )
+    print(*(trial for trial in found if trial.misleads), sep="\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
