@@ -70,8 +70,10 @@ def _headings(line: str) -> _Headings | None:
     has_period = bool(has & {"end", "duration"})
     if any(channel_named(name).kind != "other" for name in names):
         is_log = has_period and "message" in has
-    else:
-        is_log = has_period or len(has & {"message", "code", "status", "category"}) > 1
+    elif "message" in has:
+        is_log = has_period or bool(has & {"code", "status", "category"})
+    else:  # more columns than these may be measurements whose headings are not known
+        is_log = (has_period or "status" in has) and len(names) <= len(roles) + 1
     return _Headings(separator, names, roles) if is_log else None
 
 

@@ -43,8 +43,9 @@ def test_a_log_becomes_events_of_the_only_turbine_in_its_zone(tmp_path, text, na
 def test_records_with_a_status_or_a_description_stay_records(tmp_path):
     text = "Start time,End time,WS,Status\n2021-03-14 00:00,2021-03-14 00:10,7,1\n"
     imported(tmp_path, text, "a.csv")
+    imported(tmp_path, "Time,Code,Status,A1,A2\n2021-03-14 00:00,0,1,7,8\n", "c.csv")
     summary = imported(tmp_path, "Time,Temperature,Description\n2021-03-14 00:00,7,rain\n", "b.csv")
-    assert (summary["records"], summary["events"]) == (2, 0)
+    assert (summary["records"], summary["events"]) == (3, 0)
 
 
 def test_a_farms_log_is_divided_and_keeps_its_other_columns(tmp_path):
