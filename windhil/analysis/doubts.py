@@ -3,10 +3,11 @@
 Weather keeps a turbine above or below its curve for hours or days, so the errors of records do not
 cancel as independent ones would. Over blocks of time b, the records of normal running give
 
-    s² = Σ (energy_b − available_b)² / Σ available_b²
+    s² = Σ (energy_b − available_b)² / Σ σ_b²
 
-and the standard error of any available energy is then s √(Σ available_b²). That is worked out for
-blocks from one record to a week, and the largest is taken. The method is our own.
+where σ_b is the sum over a block of the power's standard deviation in each record's wind. The
+standard error of any available energy is then s √(Σ σ_b²). That is worked out for blocks from one
+record to a week, and the largest is taken. The method is our own.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,8 @@ from windhil.analysis.turbine_power import BIN_MPS, bin_of, normalised, normalis
 from windhil.records.model import DAY, Facts
 
 MAX_LOSS_ERROR, MAX_CURVE_ERROR = 0.05, 0.02  # past these, the report says that it cannot tell
-BLOCKS = {1: 0.05, DAY // 4: 0.03, DAY: 0.02, 7 * DAY: 0.0}  # each length, and its least s
+# The length of each kind of block, and its least error as a share of its energy.
+BLOCKS = {1: 0.05, DAY // 4: 0.03, DAY: 0.02, 7 * DAY: 0.0}
 STANDARD_ERRORS = 3  # in an uncertainty
 UNCHECKED_CURVE_ERROR = 0.15  # of a named turbine's curve, with no records to scale it by
 MAX_ABOVE_SHARE = 0.05
@@ -38,28 +40,41 @@ class Doubts:
         self._normal = running_normally(records, ledger.downtime, table) & known
         self._available_kwh = ledger.available * ledger.known_s / 3600
         self._beyond_kw = self._power_beyond_the_curve()
+        self._sd_kwh = self._deviations() * ledger.known_s / 3600
         errors = (ledger.energy_kwh - self._available_kwh) * self._normal
-        normal_kwh, self._scatter = self._available_kwh * self._normal, {}
-        for length, least in BLOCKS.items():
-            size = self._norm(normal_kwh, length)
-            self._scatter[length] = max(self._norm(errors, length) / size if size else 0.0, least)
+        self._scatter = {
+            length: self._norm(errors, length) / size
+            for length in BLOCKS
+            if (size := self._norm(self._sd_kwh * self._normal, length))
+        }
+
+    def _deviations(self) -> Array:
+        """The standard deviation of the power in each record's wind, in kW."""
+        bins, speed = self._ledger.curve.get("bins", ()), normalised_speed(self._ledger.records)
+        winds, deviations = ([b[key] for b in bins] or [0.0] for key in ("wind_mps", "sd_kw"))
+        return np.asarray(np.nan_to_num(np.interp(speed, winds, deviations)))
 
     def _norm(self, kwh: Array, length: int) -> float:
         """The root of the sum of squares, of the sums over blocks of time."""
         starts = np.flatnonzero(np.diff(self._ledger.times // length, prepend=-1))
         return float(np.linalg.norm(np.add.reduceat(kwh, starts)))
 
-    def _error(self, kwh: Array) -> float:
-        """The uncertainty of this available energy, in kWh."""
+    def _error(self, share: Array) -> float:
+        """The uncertainty, in kWh, of the energy available in this share of each record."""
         return STANDARD_ERRORS * max(
-            s * self._norm(kwh, length) for length, s in self._scatter.items()
+            max(
+                self._scatter.get(length, 0.0) * self._norm(share * self._sd_kwh, length),
+                least * self._norm(share * self._available_kwh, length),
+            )
+            for length, least in BLOCKS.items()
         )
 
     def _curve_error(self, rows: slice) -> float:
         """The uncertainty of the curve measured in these rows, as a share of it."""
-        kwh = np.zeros(len(self._normal))
-        kwh[rows] = (self._available_kwh * self._normal)[rows]
-        return self._error(kwh) / kwh.sum() if kwh.any() else UNCHECKED_CURVE_ERROR
+        share = np.zeros(len(self._normal))
+        share[rows] = self._normal[rows]
+        kwh = float(share @ self._available_kwh)
+        return self._error(share) / kwh if kwh else UNCHECKED_CURVE_ERROR
 
     def _power_beyond_the_curve(self) -> Array:
         """What each record might have had beyond a measured curve's last bin, in kW."""
@@ -132,10 +147,14 @@ class Doubts:
             is_affected = ~(ledger.available[loss.rows] < NEAR_LIMIT * level_kw)
             seconds[loss.rows] += loss.seconds * (is_affected | np.isnan(ledger.speed[loss.rows]))
         lost, kwh = sum(float(loss.kwh.sum()) for loss in losses), seconds * ledger.available / 3600
-        scatter = hypot(self._error(kwh), self._curve_error(slice(None)) * kwh.sum())
+        scatter = hypot(
+            self._error(seconds / ledger.known_s.clip(1e-9)),
+            self._curve_error(slice(None)) * kwh.sum(),
+        )
         beyond = float(self._beyond_kw @ seconds) / 3600
         blind_h = float(seconds @ np.isnan(ledger.speed) + ledger.untold_s[rows].sum()) / 3600
-        blind = blind_h * float(ledger.available[~np.isnan(ledger.speed)].mean())
+        mean_kw = float(ledger.available[~np.isnan(ledger.speed)].mean())
+        blind = blind_h * mean_kw
         doubts, error = list(self._of_the_reference()), scatter + beyond + blind
         if error > MAX_LOSS_ERROR * lost:
             reasons = {
@@ -145,8 +164,15 @@ class Doubts:
                 "loss is not counted.": blind,
             } | ({self._beyond_text(beyond): beyond} if beyond else {})
             doubts += [text for text, part in reasons.items() if part >= error / 4]
-        if lost:  # so few days may not even show how far the weather moves the power
+        # A few days may not show how far the weather moves the power, nor what normal running is.
+        if lost or ledger.downtime.is_inferred:
             doubts += self._too_little_running(slice(None))
+        unseen_s = (ledger.known_s - seconds)[rows] @ np.isnan(ledger.speed[rows])
+        if ledger.downtime.is_inferred and unseen_s / 3600 * mean_kw > MAX_LOSS_ERROR * lost:
+            doubts.append(
+                f"For {unseen_s / 3600:,.1f} h of running there is no wind speed, so reduced power "
+                "in that time cannot be seen."
+            )
         if hours := ledger.downtime.contradicted_s / 3600:
             doubts.append(
                 f"For {hours:,.1f} h the status log says stopped while the turbine gave power. "
