@@ -143,7 +143,7 @@ def trials(clean, seeds):
 def main(data):
     turbines = pd.read_csv(data / FARM).groupby("Wind_turbine_name")
     tables = [pd.read_csv(data / QUARTER), *(rows.reset_index(drop=True) for _, rows in turbines)]
-    seeds = [range(700 * number, 700 * number + TRIALS) for number in range(1, len(tables) + 1)]
+    seeds = [range(10_000 * n, 10_000 * n + TRIALS) for n in range(1, len(tables) + 1)]
     with ProcessPoolExecutor() as pool:
         found = [trial for part in pool.map(trials, tables, seeds) for trial in part]
     table = pd.DataFrame(found)

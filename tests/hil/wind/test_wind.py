@@ -94,7 +94,7 @@ def test_a_frame_with_no_values_is_bridged_and_not_read_as_a_calm(tmp_path):
     assert list(wind.table.time) == [0, 0.5, 1]
     assert "2 values of gill A are void" in wind.notes[0]
     assert "holds no times" in wind.notes[1]
-    assert "1 of 3 rows lack" in wind.notes[1]
+    assert "1 of 3 rows lack" in wind.notes[2]
 
 
 @pytest.mark.parametrize(
