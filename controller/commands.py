@@ -26,6 +26,26 @@ class SetPowerLimit:
 
 
 @dataclass(frozen=True)
+class SetSourceLimit:
+    """This and the next two are for a source that has its own limits."""
+
+    source: str
+    power_kw: float | None  # None lifts the limit
+
+
+@dataclass(frozen=True)
+class SetSourceStop:
+    source: str
+    stop: bool
+
+
+@dataclass(frozen=True)
+class SetContactLost:
+    source: str
+    lost: bool
+
+
+@dataclass(frozen=True)
 class SetReactivePower:
     reactive_kvar: float | None  # None returns to the site's own mode
 
@@ -68,6 +88,7 @@ class StepDemands:
 
 
 CommissioningCommand = ForceOutput | RunFree | StepDemands
+SourceCommand = SetSourceLimit | SetSourceStop | SetContactLost
 AnyCommand = (
     Command
     | SetPowerLimit
@@ -76,6 +97,7 @@ AnyCommand = (
     | JogYaw
     | SetLoggerHealth
     | CommissioningCommand
+    | SourceCommand
 )
 
 
@@ -97,7 +119,15 @@ def command_text(command: AnyCommand) -> str:
         return f"free_run={command.speed_pu}:{command.seconds}"
     if isinstance(command, StepDemands):
         return f"step={command.pitch_deg}:{command.torque_cut_pu}:{command.seconds}"
-    return command.value
+    return command.value if isinstance(command, Command) else _source_command_text(command)
+
+
+def _source_command_text(command: SourceCommand) -> str:
+    if isinstance(command, SetSourceLimit):
+        return f"source_cap={command.source}:{'' if command.power_kw is None else command.power_kw}"
+    if isinstance(command, SetSourceStop):
+        return f"{'source_stop' if command.stop else 'source_start'}={command.source}"
+    return f"{'contact_lost' if command.lost else 'contact_restored'}={command.source}"
 
 
 def parse_command(text: str) -> AnyCommand:
@@ -123,4 +153,15 @@ def parse_command(text: str) -> AnyCommand:
     if name == "step":
         pitch, cut, seconds = value.split(":")
         return StepDemands(float(pitch), float(cut), float(seconds))
-    return Command(text)
+    return _parse_source_command(name, value) or Command(text)
+
+
+def _parse_source_command(name: str, value: str) -> SourceCommand | None:
+    if name == "source_cap":
+        source, power_kw = value.split(":")
+        return SetSourceLimit(source, float(power_kw) if power_kw else None)
+    if name in ("source_stop", "source_start"):
+        return SetSourceStop(value, stop=name == "source_stop")
+    if name in ("contact_lost", "contact_restored"):
+        return SetContactLost(value, lost=name == "contact_lost")
+    return None

@@ -18,6 +18,7 @@ from windhil.controller.operator_requests import OperatorRequests
 from windhil.controller.part import Part
 from windhil.controller.pitch.system import PitchSystem
 from windhil.controller.rules.rule import NO_STOP, STOP_TO_PARK
+from windhil.controller.source_limits import SourceLimits
 from windhil.controller.supervision.alarms import Alarms
 from windhil.controller.supervisor import RUNNING, State
 from windhil.controller.weather import Weather
@@ -43,6 +44,7 @@ class TransitionConditions(Part[ConditionsMemory]):
         alarms: Alarms,
         auxiliaries: Auxiliaries,
         operator: OperatorRequests,
+        source_limits: SourceLimits,
         panel: LocalPanel,
         manual: Manual,
         weather: Weather,
@@ -54,7 +56,7 @@ class TransitionConditions(Part[ConditionsMemory]):
     ) -> None:
         super().__init__(ConditionsMemory())
         self._alarms, self._operator, self._manual = alarms, operator, manual
-        self._panel, self._auxiliaries = panel, auxiliaries
+        self._panel, self._auxiliaries, self._source_limits = panel, auxiliaries, source_limits
         self._weather, self._relay, self._power_limiter = weather, relay, power_limiter
         self._strategy, self._pitch_system, self._yaw_system = strategy, pitch_system, yaw_system
         self._restart_pause_s = setup.site.control.restart_pause_s
@@ -105,6 +107,8 @@ class TransitionConditions(Part[ConditionsMemory]):
             return "cable_twist"
         if strategy.rule_limits.stop_mode != NO_STOP:
             return "curtailment"
+        if self._source_limits.demands_stop:  # it idles, so it follows the reasons that park
+            return "source_stop"
         if weather.too_light:
             return "low_wind"
         if state is State.GENERATING and strategy.speed < self._underspeed:

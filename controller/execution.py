@@ -10,6 +10,9 @@ from windhil.controller.commands import (
     SetLoggerHealth,
     SetPowerLimit,
     SetReactivePower,
+    SetSourceLimit,
+    SetSourceStop,
+    SourceCommand,
     StepDemands,
 )
 from windhil.controller.events import Detail, Event
@@ -34,8 +37,19 @@ def execute(parts: Parts, command: AnyCommand) -> None:
         parts.free_run.request(command.speed_pu, command.seconds, parts.supervisor.state)
     elif isinstance(command, StepDemands):
         parts.demand_steps.request(command.pitch_deg, command.torque_cut_pu, command.seconds)
-    else:
+    elif isinstance(command, Command):
         _execute_simple(parts, command)
+    else:
+        _execute_for_source(parts, command)
+
+
+def _execute_for_source(parts: Parts, command: SourceCommand) -> None:
+    if isinstance(command, SetSourceLimit):
+        parts.source_limits.set_limit(command.source, command.power_kw)
+    elif isinstance(command, SetSourceStop):
+        parts.source_limits.set_stop(command.source, command.stop)
+    else:
+        parts.source_limits.set_contact_lost(command.source, command.lost)
 
 
 def _set_power_limit(parts: Parts, power_kw: float | None) -> None:

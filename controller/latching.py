@@ -7,7 +7,7 @@ from windhil.firmware_config.latches import Latches
 
 
 def latches_of(parts: Parts) -> Latches:
-    alarms = parts.alarms.latches()
+    alarms, sources = parts.alarms.latches(), parts.source_limits.latches()
     return Latches(
         latched=alarms.latched,
         active=alarms.active,
@@ -15,6 +15,9 @@ def latches_of(parts: Parts) -> Latches:
         operator_stop=parts.operator.stop_requested,
         operator_cap_kw=parts.power_limiter.operator_limit_kw,
         operator_reactive_kvar=parts.reactive.operator_setpoint_kvar,
+        source_caps_kw=sources.caps_kw,
+        source_stops=sources.stops,
+        contact_lost=sources.contact_lost,
         connected_s_ago=parts.power_limiter.connection_ages(),
         rules=parts.curtailment.names_in_force,
         shadow=parts.curtailment.shadow_latch(),
@@ -42,11 +45,12 @@ def checkpoint_of(parts: Parts) -> object:
 
 def restore(parts: Parts, latches: Latches) -> None:
     parts.alarms.restore_latches(latches.latched, latches.raised_s_ago, latches.active)
-    parts.operator.request_stop(latches.operator_stop)
+    shared_stop, shared_limit_kw = parts.source_limits.restore_latches(latches)
+    parts.operator.request_stop(shared_stop)
     parts.manual.request(latches.manual)
     parts.panel.restore_latch(latches.maintenance)
     parts.conditions.restore_latches(latches.must_pause, latches.stopping_for)
-    parts.power_limiter.set_operator_limit(latches.operator_cap_kw)
+    parts.power_limiter.set_operator_limit(shared_limit_kw)
     parts.power_limiter.restore_connections(latches.connected_s_ago)
     parts.reactive.set_operator_setpoint(latches.operator_reactive_kvar)
     parts.curtailment.restore_latches(latches.rules, latches.icing_s, latches.shadow)

@@ -20,6 +20,7 @@ from windhil.controller.part import Part
 from windhil.controller.rules.curtailment import Curtailment
 from windhil.controller.rules.scheduler import RuleScheduler
 from windhil.controller.running_tests import DemandSteps, FreeRun
+from windhil.controller.source_limits import SourceLimits
 from windhil.controller.supervision.alarms import Alarms
 from windhil.controller.supervision.fast_indicators import FastMonitor
 from windhil.controller.supervision.slow_indicators import SlowMonitor
@@ -41,6 +42,7 @@ class Parts:
         self.auxiliaries = Auxiliaries(setup, self.events)
         self.weather = Weather(setup)
         self.operator = OperatorRequests()
+        self.source_limits = SourceLimits(setup.site, self.events)
         self.panel = LocalPanel(setup, self.events)
         self.manual = Manual(setup, self.events, self.pitch_system.sign)
         self.forcing = Forcing(setup, self.events)
@@ -51,7 +53,7 @@ class Parts:
 
         self.relay = Relay(setup.grid_code, setup.per_unit_base, setup.wired, self.events)
         self.reactive = ReactiveLaw(setup)
-        self.power_limiter = PowerLimiter(setup)
+        self.power_limiter = PowerLimiter(setup, self.source_limits)
 
         self.fast_indicators = FastMonitor(setup, self.pitch_system)
         self.slow_indicators = SlowMonitor(setup, generator_for(setup))
@@ -62,6 +64,7 @@ class Parts:
             alarms=self.alarms,
             auxiliaries=self.auxiliaries,
             operator=self.operator,
+            source_limits=self.source_limits,
             panel=self.panel,
             manual=self.manual,
             weather=self.weather,
@@ -85,6 +88,7 @@ class Parts:
             "auxiliaries": self.auxiliaries,
             "weather": self.weather,
             "operator": self.operator,
+            "source_limits": self.source_limits,
             "panel": self.panel,
             "manual": self.manual,
             "forcing": self.forcing,

@@ -65,6 +65,12 @@ class Weather(Part[WeatherMemory]):
     def storm(self) -> bool:
         return self._memory.storm
 
+    @property
+    def storm_wait_s(self) -> float | None:
+        """What is left of the pause after a storm. The wind must also have dropped."""
+        left = max(self._settings.storm_pause_s - self._memory.since_storm, 0.0)
+        return left if self._memory.storm else None
+
     def step(self, wind_speed: float, dt: float) -> None:
         memory = self._memory
         if memory.history.add(wind_speed, dt, self._history_s):

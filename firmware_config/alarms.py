@@ -29,6 +29,7 @@ STOP_REASONS = (
     "grid_wait",
     "curtailment",
     "maintenance",
+    "source_stop",
 )
 
 
@@ -104,6 +105,17 @@ class SlowIndicators(NamedTuple):
 
 WATCHABLE = (*SIGNAL_INDEX, *Indicators._fields, *SlowIndicators._fields)
 _COUNTS = ("unmeasured_relay_stages", "rule_sensors_lost")
+
+# What can be seen on a stopped turbine too. Any other may look healthy only because of the stop.
+SEEN_AT_REST = frozenset(
+    (
+        *("emergency_button", "safety_chain_closed", "generator_degc", "gearbox_degc", "wind_mps"),
+        *("grid_tripped", "tick_gap_s", "logger_failed", "unmeasured_relay_stages", "twist_pu"),
+        *("heading_mismatch_deg", "contactor_failed_closed", "wind_still_s", "vane_still_s"),
+        *("speed_backup", "heading_backup", "power_backup", "rule_sensors_lost"),
+        "yaw_at_duty_limit",
+    )
+)
 
 
 def is_flag(indicator: str) -> bool:

@@ -1,8 +1,12 @@
 """What a controller keeps across a restart: the site's `state_file`."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from windhil.firmware_config.schema import NotNegative, Table
+
+Utc = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?Z$")]
 
 
 class Twist(Table):
@@ -27,10 +31,15 @@ class StrongWind(Table):
 class Latches(Table):
     latched: list[str] = Field(default_factory=list)  # alarms that wait for the operator
     active: list[str] = Field(default_factory=list)  # alarms that reset automatically
+    alarm_since_utc: dict[str, Utc] = Field(default_factory=dict)  # the host adds these
     raised_s_ago: dict[str, list[float]] = Field(default_factory=dict)
     operator_stop: bool = False
     operator_cap_kw: NotNegative | None = None
     operator_reactive_kvar: float | None = None
+    # Of the sources that have their own limits:
+    source_caps_kw: dict[str, NotNegative] = Field(default_factory=dict)
+    source_stops: list[str] = Field(default_factory=list)
+    contact_lost: list[str] = Field(default_factory=list)
     connected_s_ago: list[float] = Field(default_factory=list)
     rules: list[str] = Field(default_factory=list)  # the rules in force
     icing_s: NotNegative = 0.0

@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.files.text import read_text
 from windhil.firmware_config.plain_errors import NAME
-from windhil.firmware_config.schema import Positive, Table
+from windhil.firmware_config.schema import NotNegative, Positive, SparseTable, Table
 from windhil.firmware_config.wiring import Host, Port
 
 Verb = Literal["start", "stop", "reset", "acknowledge", "power_limit", "reactive_power"]
 VERBS: tuple[Verb, ...] = get_args(Verb)
 MIN_KEY_LENGTH = 20  # anyone who sees a signed command can try to guess its key offline
+SCADA_SOURCE = "SCADA server"  # no sender's name can have a space
 FILES = ("password_file", "ca_file", "cert_file", "key_file")
 
 
@@ -86,7 +87,37 @@ class Mqtt(Table):
         return read_secret(self.password_file, self.password_env, "mqtt.password_env")
 
 
-class Sender(Table):
+class CommandSource(SparseTable):
+    """A sender, or the SCADA server. With `own_limits`, no other can lift its limit or its stop."""
+
+    dumped_if_set = ("own_limits", "fallback_after_s", "fallback_kw", "fallback_stop")
+
+    allowed_commands: list[Verb]
+    own_limits: bool = False
+    fallback_after_s: Annotated[float, Field(ge=1, le=604_800)] | None = None
+    fallback_kw: NotNegative | None = None
+    fallback_stop: bool = False
+
+    @model_validator(mode="after")
+    def _check_own_limits(self) -> Self:
+        fallbacks = (self.fallback_kw is not None) + self.fallback_stop
+        if fallbacks != (self.fallback_after_s is not None):
+            raise ValueError(
+                "a fall-back needs fallback_after_s, and either fallback_kw or fallback_stop = true"
+            )
+        if fallbacks and not self.own_limits:
+            raise ValueError("a fall-back is used only with own_limits = true; add it")
+        allowed = set(self.allowed_commands)
+        if self.own_limits and not allowed & {"stop", "power_limit"}:
+            raise ValueError("own_limits needs stop or power_limit in allowed_commands")
+        if self.own_limits and "stop" in allowed and "start" not in allowed:
+            raise ValueError(
+                "with own_limits, nobody else can lift its stop; add start to allowed_commands"
+            )
+        return self
+
+
+class Sender(CommandSource):
     key_file: str | None = None
     key_env: str | None = None
     allowed_commands: list[Verb] = Field(default_factory=lambda: list(VERBS))
@@ -117,8 +148,13 @@ class Commands(Table):
         return self
 
 
-class Scada(Table):
+class Scada(CommandSource):
     enabled: bool
     host: Host
     port: Port
-    allowed_commands: list[Verb]
+
+
+def sources_with_own_limits(commands: Commands, scada: Scada) -> dict[str, CommandSource]:
+    """Those that are disabled count too, so that closing a source's door lifts no limit of its."""
+    sources: dict[str, CommandSource] = {**commands.senders, SCADA_SOURCE: scada}
+    return {name: source for name, source in sources.items() if source.own_limits}

@@ -14,6 +14,7 @@ from typing import Final
 
 from windhil.controller.blocks import clamp
 from windhil.controller.part import Part
+from windhil.controller.source_limits import SourceLimits
 from windhil.firmware_config.setup import Setup
 from windhil.firmware_config.signals import Signals
 from windhil.firmware_config.units import KILO
@@ -39,8 +40,9 @@ class PowerLimiterMemory:
 
 
 class PowerLimiter(Part[PowerLimiterMemory]):
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, source_limits: SourceLimits) -> None:
         super().__init__(PowerLimiterMemory())
+        self._source_limits = source_limits
         self._support = support = setup.site.grid.support
         self._code, self._rated_kw = setup.grid_code, setup.turbine.rating.power_kw
         self._max_connections = support.max_connections
@@ -123,7 +125,8 @@ class PowerLimiter(Part[PowerLimiterMemory]):
 
     def _lowest_cap_kw(self) -> float:
         operator_kw = self._memory.operator_cap_kw
-        return self._site_cap_kw if operator_kw is None else min(self._site_cap_kw, operator_kw)
+        lowest = min(self._site_cap_kw, self._source_limits.lowest_kw)
+        return lowest if operator_kw is None else min(lowest, operator_kw)
 
     def _cap(self, power: float, rule_kw: float, dt: float) -> float:
         memory, goal = self._memory, min(rule_kw, self._lowest_cap_kw()) / self._rated_kw

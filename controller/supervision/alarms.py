@@ -254,10 +254,10 @@ class Alarms(Part[AlarmMemory]):
         memory = self._memory
         for name in latched:
             if name in self._table:
-                self._activate(name, needs_operator=True)
+                self._activate("alarm_restored", name, needs_operator=True)
         for name in active:
             if name in self._table and name not in latched and self._table[name].clear_s:
-                self._activate(name, needs_operator=False)
+                self._activate("alarm_restored", name, needs_operator=False)
         for name, ages in raised_s_ago.items():
             memory.raised_at[name] = [memory.clock - age for age in ages]
 
@@ -269,9 +269,9 @@ class Alarms(Part[AlarmMemory]):
             recent = [time for time in earlier if memory.clock - time <= row.retry_window_s]
             memory.raised_at[name] = [*recent, memory.clock]
             needs_operator = len(recent) >= row.retries
-        self._activate(name, needs_operator)
+        self._activate("alarm", name, needs_operator)
 
-    def _activate(self, name: str, needs_operator: bool) -> None:
+    def _activate(self, kind: str, name: str, needs_operator: bool) -> None:
         row = self._table[name]
         self._memory.active[name] = ActiveAlarm(needs_operator=needs_operator)
         detail: Detail = {
@@ -279,7 +279,7 @@ class Alarms(Part[AlarmMemory]):
             "reaction": row.reaction,
             "needs_operator": needs_operator,
         }
-        self._events.append(Event("alarm", name, detail))
+        self._events.append(Event(kind, name, detail))
 
     def _reset_automatically(self, name: str, dt: float) -> None:
         alarm = self._memory.active[name]

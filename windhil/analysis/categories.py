@@ -19,10 +19,11 @@ TOO_SLOW = ("underspeed", "run_up_timeout")
 LOW_WIND_CAUSES = ("low_wind", *TOO_SLOW)
 WEATHER_CAUSES = (*LOW_WIND_CAUSES, "storm", "cable_twist")
 CURTAILED = "curtailment"
+IMPOSED_CAUSES = (CURTAILED, "source_stop")  # by a permit, or by such as a grid operator
 _OF_OUR_CAUSES = (
     dict.fromkeys(WEATHER_CAUSES, WEATHER)
     | dict.fromkeys(("grid_protection", "grid_wait"), GRID)
-    | dict.fromkeys((CURTAILED, "operator", "power_limit", "shut_down"), RULES)
+    | dict.fromkeys((*IMPOSED_CAUSES, "operator", "power_limit", "shut_down"), RULES)
     | dict.fromkeys((MAINTENANCE, "manual"), MAINTENANCE)
 )
 _OF_THE_STANDARD = {

@@ -17,8 +17,8 @@ import numpy as np
 
 from windhil.analysis.categories import (
     CATEGORIES,
-    CURTAILED,
     FAULT,
+    IMPOSED_CAUSES,
     MAINTENANCE,
     NO_DATA,
     RULES,
@@ -43,7 +43,7 @@ def _losses_in(ledger: Ledger, rows: slice) -> list[Loss]:
 def _is_down(loss: Loss, is_ours: bool) -> bool:
     """Our operator's stop counts. Another controller's requested stops cannot be told apart."""
     if loss.span.category == RULES:
-        return is_ours and loss.rule is None and loss.span.cause != CURTAILED
+        return is_ours and loss.rule is None and loss.span.cause not in IMPOSED_CAUSES
     return loss.span.category != WEATHER
 
 

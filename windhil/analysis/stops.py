@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windhil.analysis.categories import CURTAILED, MAINTENANCE, WEATHER_CAUSES, category_of
+from windhil.analysis.categories import IMPOSED_CAUSES, MAINTENANCE, WEATHER_CAUSES, category_of
 from windhil.analysis.formulas import Array
 from windhil.analysis.records import Records
 from windhil.records.model import SECOND
 
 # A later cause replaces these. Maintenance replaces any cause.
-_REPLACEABLE_CAUSES = (*WEATHER_CAUSES, CURTAILED, "shut_down", MAINTENANCE)
+_REPLACEABLE_CAUSES = (*WEATHER_CAUSES, *IMPOSED_CAUSES, "shut_down", MAINTENANCE)
 
 
 class Stop(NamedTuple):

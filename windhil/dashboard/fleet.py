@@ -3,6 +3,7 @@
 import re
 import time
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from windhil.dashboard.history import History
 from windhil.firmware_config.plain_errors import NAME
 from windhil.monitoring.payloads import Event, Live, LiveBase, Stats, Status
 from windhil.monitoring.scada_map import REACTIONS
+from windhil.processes.clock import utc_now
 
 MAX_TURBINES = 1000
 MAX_PAYLOAD = 200_000
@@ -22,8 +24,10 @@ _TOPIC = re.compile(rf"windhil/(?!\.+/)({NAME})/(status|live|stats|events)")  # 
 
 
 class Turbine:
-    def __init__(self, name: str) -> None:
-        self.name, self.status, self.is_online = name, Status(online=False), True
+    def __init__(self, name: str, last_known: Status | None = None) -> None:
+        """A turbine that is known only from the history is offline until it reports."""
+        self.name, self.status = name, last_known or Status(online=False)
+        self.is_online = last_known is None
         self.live: LiveBase | None = None
         self._received_at, self._delay, self._predates_outage = 0.0, 0.0, False
         self._trace, self._rows = np.full((TRACE_ROWS, 1 + len(TRACED)), np.nan), 0
@@ -63,10 +67,12 @@ class Turbine:
             "id": self.name,
             "health": health,
             "why": why,
-            "age_s": age and round(age, 2),
+            "age_s": age and round(age + max(self._delay, 0.0), 2),
             "time_utc": self.live and self.live.time_utc,
             "state": status.state or (self.live and self.live.state),
             "cause": status.waiting_for or status.stop_cause,
+            "power_limit_kw": status.power_limit_kw,
+            "source_limits": [source.model_dump() for source in status.source_limits],
             "alarms": len(status.alarms),
             "unacknowledged": sum(not alarm.acknowledged for alarm in alarms),
             "faults": len(self.live.faults) if self.live else 0,
@@ -93,13 +99,15 @@ class Fleet:
     """All turbines on the broker. Anyone who can publish can send anything, so all is checked."""
 
     def __init__(self, history: History) -> None:
-        self.turbines: dict[str, Turbine] = {}
+        known = islice(history.turbines().items(), MAX_TURBINES)
+        self.turbines = {name: Turbine(name, status) for name, status in known}
         self.history, self.broker_fault, self.ignored = history, "connecting", 0
 
     def receive(self, topic: str, payload: bytes) -> None:
         found = _TOPIC.fullmatch(topic)
         if found and found[2] == "status" and not payload:  # its retained status was cleared
-            self.turbines.pop(found[1], None)
+            if self.turbines.pop(found[1], None):
+                self.history.remember(found[1], None)
         elif found and (found[1] in self.turbines or len(self.turbines) < MAX_TURBINES):
             try:
                 self._accept(found[1], found[2], payload)
@@ -113,9 +121,23 @@ class Fleet:
         if leaf == "live":
             turbine.update_live(Live.model_validate_json(payload))
         elif leaf == "status":
-            turbine.update_status(Status.model_validate_json(payload))
+            status = Status.model_validate_json(payload)
+            if turbine.is_online and turbine.status.online and not status.online:
+                self.history.add(name, _went_offline())
+            turbine.update_status(status)
         else:
             self.history.add(
                 name, (Stats if leaf == "stats" else Event).model_validate_json(payload)
             )
+        if leaf == "status" or name not in self.turbines:
+            self.history.remember(name, turbine.status)
         self.turbines[name] = turbine
+
+
+def _went_offline() -> Event:
+    """The dashboard's own event, since a controller that is killed cannot send one."""
+    text = "its controller has ended or died, or its link is down"
+    numbered = {"time_utc": utc_now(), "stream": "dashboard", "seq": time.time_ns()}
+    return Event.model_validate(
+        numbered | {"kind": "status", "name": "offline", "description": text}
+    )

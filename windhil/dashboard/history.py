@@ -1,22 +1,39 @@
-"""The records and events that the dashboard has received. Repeats are dropped by number."""
+"""The records, events and statuses that the dashboard has received. Repeats are dropped."""
 
 import json
 import sqlite3
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from windhil.firmware_config.errors import InputError
-from windhil.monitoring.payloads import Event, Stats
+from windhil.monitoring.payloads import Event, Stats, Status
 from windhil.records.database import identity
 
 APPLICATION_ID, FORMAT_VERSION = 0x57484448, 1  # "WHDH"
-MAX_ROWS = {"stats": 1008, "events": 200}  # for each turbine; a week of ten-minute records
+MAX_ROWS = {"stats": 1008, "events": 200}  # for each turbine, and each interval of records
+MAX_WAITING = 10_000  # rows that could not be stored; the broker still has them too
 SHOWN = ("wind_mps", "wind_gust_mps", "power_kw", "energy_kwh")
-_TABLE = """
+# A release that does not know `turbines` leaves it alone, so it is filled from `heard` each time.
+_TABLES = """
 CREATE TABLE IF NOT EXISTS heard (
     turbine TEXT, topic TEXT, stream TEXT, seq INTEGER, time REAL, content TEXT,
     PRIMARY KEY (turbine, topic, stream, seq)
+);
+CREATE TABLE IF NOT EXISTS turbines (turbine TEXT PRIMARY KEY, status TEXT);
+INSERT OR IGNORE INTO turbines SELECT DISTINCT turbine, '{"online": false}' FROM heard;
+"""
+_TRIM = """
+DELETE FROM heard WHERE rowid IN (
+    SELECT id FROM (
+        SELECT rowid AS id, row_number() OVER (
+            PARTITION BY json_extract(content, '$.interval_s') ORDER BY rowid DESC
+        ) AS place
+        FROM heard WHERE turbine = ? AND topic = ?
+    ) WHERE place > ?
 )"""
 
 
@@ -35,10 +52,19 @@ def _event_content(event: Event) -> dict[str, Any]:
     return {"kind": event.kind[:60], "name": event.name[:100], "text": text[:400]}
 
 
+def _status_from(text: str) -> Status:
+    try:
+        return Status.model_validate_json(text)
+    except ValidationError:
+        return Status(online=False)
+
+
 class History:
     def __init__(self, path: Path | None) -> None:
         self.fault = ""
-        self._changed: set[tuple[str, str]] = set()
+        self._rows: list[tuple[str, str, str, int, float, str]] = []
+        self._statuses: dict[str, str | None] = {}
+        self._grown: set[tuple[str, str]] = set()  # each turbine and topic that may need trimming
         try:
             self._db = db = sqlite3.connect(path or ":memory:", 0.1)
             owner, version, tables = identity(db, path, APPLICATION_ID, FORMAT_VERSION)
@@ -48,37 +74,50 @@ class History:
                 )
             db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-            db.execute(_TABLE)
+            db.executescript(_TABLES)
         except sqlite3.Error as error:
             raise InputError(f"{path}: {error}") from None
 
     def add(self, turbine: str, message: Stats | Event) -> None:
+        """Like every change, it waits for `commit`."""
         if isinstance(message, Stats):
             topic, content = "stats", _record_content(message)
         else:
             topic, content = "events", _event_content(message)
         time = datetime.fromisoformat(message.time_utc).timestamp()
-        row = (turbine, topic, message.stream, message.seq, time, json.dumps(content))
-        try:
-            self._db.execute("INSERT OR IGNORE INTO heard VALUES (?, ?, ?, ?, ?, ?)", row)
-            self._changed.add((turbine, topic))
-        except sqlite3.Error as error:
-            self.fault = f"the history cannot be kept: {error}"
+        self._rows.append((turbine, topic, message.stream, message.seq, time, json.dumps(content)))
 
-    def commit(self) -> None:
-        """Delete the oldest rows beyond MAX_ROWS, and commit."""
-        changed, self._changed = self._changed, set()
+    def remember(self, turbine: str, status: Status | None) -> None:
+        """Keep a turbine's last status. None takes it off the fleet's page, but keeps its rows."""
+        self._statuses[turbine] = status.model_dump_json(exclude_defaults=True) if status else None
+
+    def turbines(self) -> dict[str, Status]:
+        """The last status of each turbine that has been heard, and not removed."""
+        rows = self._db.execute("SELECT turbine, status FROM turbines WHERE status IS NOT NULL")
+        return {turbine: _status_from(text) for turbine, text in rows}
+
+    def commit(self) -> bool:
+        """Return whether all is stored. If not, it is tried again, and `fault` says why."""
+        if not (self._rows or self._statuses):
+            return True
         try:
-            for turbine, topic in changed:
-                self._db.execute(
-                    "DELETE FROM heard WHERE rowid IN (SELECT rowid FROM heard WHERE turbine = ? "
-                    "AND topic = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?)",
-                    (turbine, topic, MAX_ROWS[topic]),
-                )
-            self._db.commit()
-            self.fault = "" if changed else self.fault
+            with self._db as db:
+                db.executemany("INSERT OR IGNORE INTO heard VALUES (?, ?, ?, ?, ?, ?)", self._rows)
+                db.executemany("REPLACE INTO turbines VALUES (?, ?)", self._statuses.items())
         except sqlite3.Error as error:
             self.fault = f"the history cannot be kept: {error}"
+            del self._rows[:-MAX_WAITING]
+            return False
+        self._grown.update(row[:2] for row in self._rows)
+        self._rows, self._statuses, self.fault = [], {}, ""
+        return True
+
+    def trim(self) -> None:
+        """Delete the oldest rows beyond MAX_ROWS. If that fails, it is done the next time."""
+        with suppress(sqlite3.Error):
+            with self._db as db:
+                db.executemany(_TRIM, [(*key, MAX_ROWS[key[1]]) for key in self._grown])
+            self._grown.clear()
 
     def of(self, turbine: str) -> dict[str, list[dict[str, Any]]]:
         """Return a turbine's history, oldest first. Of several intervals, only the longest."""

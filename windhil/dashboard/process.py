@@ -1,33 +1,24 @@
-"""The dashboard's process: a subscription, and a web server."""
+"""The dashboard's process: its subscriptions, and a web server."""
 
 import asyncio
-import hashlib
 import json
 import logging
-import socket
 from pathlib import Path
-from typing import Any
 
 from aiohttp import web
-from aiomqtt import Message
 
 from windhil.dashboard.access import Sessions, host_and_origin_check
-from windhil.dashboard.fleet import MAX_PAYLOAD, Fleet
+from windhil.dashboard.fleet import Fleet
 from windhil.dashboard.history import History
 from windhil.dashboard.panel import Panel
 from windhil.dashboard.server import Server
+from windhil.dashboard.subscriptions import Subscriptions
 from windhil.drivers.ports import check_free, is_loopback
-from windhil.firmware_config.remote import Mqtt
 from windhil.firmware_config.site import Site
-from windhil.monitoring.connection import RETRY_S, BrokerError, connected, until_lost
 from windhil.processes.interrupts import Interrupts
 from windhil.processes.reporter import Reporter, first_of
 
 MAX_REQUEST = 4096
-_TOPICS = [
-    ("windhil/+/live", 0),
-    *((f"windhil/+/{leaf}", 1) for leaf in ("status", "stats", "events")),
-]
 
 
 async def run_dashboard(
@@ -57,10 +48,10 @@ async def run_dashboard(
             "waiting",
             text=f"Dashboard: {address}  Ctrl-C ends it." + warning * (not is_loopback(host)),
         )
-        subscription = _subscribe(fleet, site.mqtt, _session_options(history), reporter)
+        subscription = Subscriptions(fleet, site.mqtt, history, reporter).run()
         heartbeats = reporter.send_heartbeats()
         await first_of(
-            interrupts.stop.wait(), subscription, _commit_regularly(fleet.history), heartbeats
+            interrupts.stop.wait(), subscription, _tidy_regularly(fleet.history), heartbeats
         )
     finally:
         fleet.history.commit()
@@ -73,33 +64,8 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
     return not (record.exc_info and "aiohttp" in str(getattr(record.exc_info[0], "__module__", "")))
 
 
-def _session_options(history: Path | None) -> dict[str, Any]:
-    """With a history file, ask the broker to keep records and events while we are away."""
-    if history is None:
-        return {}
-    name = hashlib.sha256(f"{socket.gethostname()} {history.resolve()}".encode(errors="replace"))
-    return {"identifier": f"dashboard{name.hexdigest()[:14]}", "clean_session": False}
-
-
-async def _subscribe(fleet: Fleet, mqtt: Mqtt, session: dict[str, Any], reporter: Reporter) -> None:
-    def receive(message: Message) -> None:
-        fleet.receive(message.topic.value, bytes(message.payload))
-
-    while True:
-        try:
-            async with connected(mqtt, MAX_PAYLOAD, receive, **session) as client:
-                await client.subscribe(_TOPICS)
-                fleet.broker_fault = ""
-                reporter.report("ready", text=f"Following the broker at {mqtt.host}:{mqtt.port}.")
-                await until_lost(client)
-        except BrokerError as error:
-            if str(error) != fleet.broker_fault:
-                fleet.broker_fault = str(error)
-                reporter.report("ready", text=f"{error}; still trying")
-        await asyncio.sleep(RETRY_S)
-
-
-async def _commit_regularly(history: History) -> None:
+async def _tidy_regularly(history: History) -> None:
     while True:
         await asyncio.sleep(1)
         history.commit()
+        history.trim()

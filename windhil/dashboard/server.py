@@ -23,6 +23,7 @@ from windhil.monitoring.sending import send
 
 STATIC = Path(__file__).with_name("static")
 EXPIRY_S = 10.0
+RESET_SHOWS_S = 2.0  # a local reset is held for a second, and its result must then reach us
 P = TypeVar("P", bound=Payload)
 
 
@@ -167,4 +168,13 @@ class Server:
             bench.execute(body)
         except InputError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
-        return web.json_response({})
+        return web.json_response(await self._after_reset(bench) if body.action == "reset" else {})
+
+    async def _after_reset(self, bench: panel.Panel) -> dict[str, str]:
+        """A reset at the turbine has no reply, so its result is read from the status."""
+        turbine = self._turbine(bench.turbine)
+        if turbine.status.alarms:
+            await asyncio.sleep(RESET_SHOWS_S)
+        if active := ", ".join(turbine.status.alarms):
+            return {"outcome": "pressed", "description": f"still active: {active}"}
+        return {"outcome": "done", "description": "no alarm is active"}

@@ -63,9 +63,19 @@ async def until_lost(client: aiomqtt.Client) -> None:
     await anext(client.messages)
 
 
+def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+    """For a client with `manual_ack`. Until then, the broker holds the message for a repeat."""
+    client._client.ack(message.mid, message.qos)
+
+
 @asynccontextmanager
 async def connected(
-    mqtt: Mqtt, max_bytes: int, on_message: OnMessage | None = None, **options: Any
+    mqtt: Mqtt,
+    max_bytes: int,
+    on_message: OnMessage | None = None,
+    *,
+    manual_ack: bool = False,
+    **options: Any,
 ) -> AsyncIterator[aiomqtt.Client]:
     """Connect, reading the certificate and password files again each time.
 
@@ -93,6 +103,7 @@ async def connected(
             max_queued_incoming_messages=2000,
             **options,
         )
+        client._client.manual_ack_set(manual_ack)  # aiomqtt 2.5 has no way to pass this to paho
         async with client:
             client.timeout = TIMEOUT_S
             try:

@@ -10,11 +10,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
+from windhil.firmware_config.latches import Utc
 from windhil.firmware_config.plain_errors import NAME
 from windhil.firmware_config.remote import Verb
 from windhil.firmware_config.signals import SIGNALS
 
-Utc = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?Z$")]
 Name = Annotated[str, Field(pattern=f"^{NAME}$")]
 Words = Annotated[str, Field(max_length=5000)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
@@ -37,8 +37,18 @@ class StandingAlarm(Payload):
     reaction: Words
     needs_operator: bool
     acknowledged: bool
-    cause_is_gone: bool = False
-    since_utc: Utc | None = Field(description="Null if it was latched before the last start.")
+    cause_is_gone: bool = Field(False, description="It does not show now, so a reset clears it.")
+    hidden_by_stop: bool = Field(False, description="Only a run can show if its cause is there.")
+    since_utc: Utc | None = Field(description="When it was raised, or null if that is not known.")
+
+
+class SourceLimit(Payload):
+    source: Words = Field(description="A sender's name, or SCADA server.")
+    power_kw: float | None = Field(description="Its limit in force, with its fall-back.")
+    stop: bool = Field(description="It stops the turbine, by a command or by its fall-back.")
+    requested_kw: float | None = Field(description="The limit that it has commanded.")
+    requested_stop: bool
+    contact_lost: bool
 
 
 class RuleInForce(Payload):
@@ -83,7 +93,9 @@ class Status(Payload):
     rules: list[RuleInForce] = Field([], description="The oldest first.")
     operator_stop: bool = False
     maintenance: bool = Field(False, description="From the service switch to a local start.")
-    power_limit_kw: float | None = None
+    power_limit_kw: float | None = Field(None, description="The strictest of those below.")
+    shared_limit_kw: float | None = Field(None, description="Of all that have no own limits.")
+    source_limits: list[SourceLimit] = Field([], description="Own limits and stops in force.")
     reactive_setpoint_kvar: float | None = None
     commands: bool = Field(False, description="Whether it takes any.")
     machine: Machine | None = None
@@ -112,6 +124,7 @@ class LiveBase(Payload):
     ticks: Count = 0
     missed_deadlines: Count = 0
     lateness_p99_ms: float = 0.0
+    storm_wait_s: float | None = Field(None, description="In a storm stop, the least wait left.")
     devices: dict[Words, dict[Words, float | None]] = {}
     links: dict[Words, Link] = {}
     faults: dict[Words, Words] = Field({}, description="What is at fault, and why.")

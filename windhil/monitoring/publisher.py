@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from contextlib import suppress
+from typing import Any
 
 import aiomqtt
 
@@ -69,7 +70,11 @@ class Publisher:
             protocol for name, protocol in VERSIONS.items() if site.mqtt.protocol in (name, "auto")
         ]
         for version in versions:
-            options = {"identifier": f"windhil-{site.id}", "will": will, "protocol": version}
+            options: dict[str, Any] = {
+                "identifier": f"windhil-{site.id}",
+                "will": will,
+                "protocol": version,
+            }
             is_5 = version is VERSIONS["5"]
             try:
                 async with connected(

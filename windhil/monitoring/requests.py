@@ -4,10 +4,18 @@ import time
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
-from windhil.controller.commands import AnyCommand, Command, SetPowerLimit, SetReactivePower
+from windhil.controller.commands import (
+    AnyCommand,
+    Command,
+    SetPowerLimit,
+    SetReactivePower,
+    SetSourceLimit,
+    SetSourceStop,
+)
 from windhil.controller.core import Controller
 from windhil.controller.status import Status
 from windhil.controller.supervisor import State
+from windhil.firmware_config.remote import SCADA_SOURCE, sources_with_own_limits
 from windhil.firmware_config.setup import Setup
 
 _SET_POINTS: dict[str, Callable[[float | None], AnyCommand]] = {
@@ -25,6 +33,11 @@ class Request(NamedTuple):
     sender: str
     id: str
     expires: float  # UTC, in seconds
+
+    @property
+    def source(self) -> str:
+        """All clients of the SCADA server are one source. Only their requests have no id."""
+        return self.sender if self.id else SCADA_SOURCE
 
 
 class Reply(NamedTuple):
@@ -48,16 +61,40 @@ def execute(
     request: Request, controller: Controller, setup: Setup, apply: Callable[[AnyCommand], None]
 ) -> Reply:
     """Check a request, give its command to `apply`, and return the reply."""
-    before = controller.status()
-    if reply := _check_request(request, setup) or _check_state(request.command, before):
+    before, own = controller.status(), _own_command(request, setup)
+    # A source's own command is taken in any state, as it lifts nothing that holds the turbine.
+    if reply := _check_request(request, setup) or (
+        None if own else _check_state(request.command, before)
+    ):
         return reply
     if command_with := _SET_POINTS.get(request.command):
-        apply(command_with(request.value))
-        return _done("it is removed" if request.value is None else "it is in force")
+        apply(own or command_with(request.value))
+        return _done(_describe_set_point(request, controller.status()))
     if request.command == "check":
         return KEY_IS_RIGHT
-    apply(_REMOTE_FORMS.get(request.command) or Command(request.command))
+    apply(own or _REMOTE_FORMS.get(request.command) or Command(request.command))
+    if own and request.command == "stop":
+        return _done(f"it is stopping, and stays stopped until a start from {request.source}")
     return _done(_describe_effect(request.command, controller.status(), was_iced=before.is_iced))
+
+
+def _own_command(request: Request, setup: Setup) -> AnyCommand | None:
+    """The command, if it concerns the own limit or the own stop of its source."""
+    if request.source not in sources_with_own_limits(setup.site.commands, setup.site.scada):
+        return None
+    if request.command in ("stop", "start"):
+        return SetSourceStop(request.source, stop=request.command == "stop")
+    is_limit = request.command == "power_limit"
+    return SetSourceLimit(request.source, request.value) if is_limit else None
+
+
+def _describe_set_point(request: Request, status: Status) -> str:
+    strictest = status.strictest_limit_kw
+    if request.command != "power_limit" or strictest in (None, request.value):
+        return "it is removed" if request.value is None else "it is in force"
+    owners = (f"the limit of {x.source}" for x in status.source_limits if x.power_kw == strictest)
+    effect = "it is removed" if request.value is None else "it is set"
+    return f"{effect}, but {next(owners, 'the shared limit')} holds the power to {strictest:g} kW"
 
 
 def after_storing(request: Request, reply: Reply, fault: str) -> Reply:
@@ -81,6 +118,9 @@ def _describe_effect(command: str, status: Status, *, was_iced: bool) -> str:
             conditions.append(f"{active} is gone")
         if status.stopped_by_rule:
             conditions.append("no rule stops it")
+        conditions += [f"{x.source} has lifted its stop" for x in status.source_limits if x.stop]
+        if status.operator_stop or status.in_maintenance:  # after a source's own start
+            conditions.append("its operator has started it")
         return ", and ".join(conditions)
     heading = "still active" if command == "reset" else "acknowledged"
     alarms = f"{heading}: {active}" if active else "no alarm is active"

@@ -5,8 +5,9 @@ import struct
 import time
 from contextlib import suppress
 from math import isnan
+from typing import Any
 
-from windhil.firmware_config.remote import Scada
+from windhil.firmware_config.remote import SCADA_SOURCE, Scada
 from windhil.monitoring import scada_map
 from windhil.monitoring.controller_pipe import REPLY_TIMEOUT_S, ControllerPipe
 from windhil.monitoring.rate_limiter import RateLimiter
@@ -98,7 +99,7 @@ class ScadaServer:
         else:
             first -= scada_map.COMMAND_AT
             written = self._written if values is self._values_at_write else {}
-            image = scada_map.command_registers(self._last_command, status | written)
+            image = scada_map.command_registers(self._last_command, self._as_ours(status) | written)
         if 2 * (first + count) > len(image):
             raise ModbusError(ILLEGAL_ADDRESS)
         return bytes([function, 2 * count]) + image[2 * first : 2 * (first + count)]
@@ -133,7 +134,19 @@ class ScadaServer:
 
     @property
     def _is_stopped(self) -> bool:
-        return bool(self._controller.status.get("operator_stop"))
+        return bool(self._as_ours(self._controller.status).get("operator_stop"))
+
+    def _as_ours(self, status: dict[str, Any]) -> dict[str, Any]:
+        """The status with the limit and the stop that this server writes: its own, or shared."""
+        if not self._settings.own_limits:
+            shared = status.get("shared_limit_kw", status.get("power_limit_kw"))
+            return status | {"power_limit_kw": shared}
+        sources = {each["source"]: each for each in status.get("source_limits", ())}
+        own = sources.get(SCADA_SOURCE, {})
+        return status | {
+            "power_limit_kw": own.get("requested_kw"),
+            "operator_stop": own.get("requested_stop"),
+        }
 
 
 def _registers_written(request: bytes) -> tuple[int, bytes]:

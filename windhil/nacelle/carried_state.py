@@ -21,6 +21,7 @@ _OPTIONAL = {key for key, field in Latches.model_fields.items() if field.default
 _OPTIONAL_WITH_NO_CHECKSUM = {"operator_cap_kw", "operator_reactive_kvar", "shadow", "cable"}
 _NOT_STOPS = {"raised_s_ago", "connected_s_ago", "yaw_motor_s", "icing_s", "shadow", "cable"}
 _NOT_STOPS |= {"active", "operator_reactive_kvar", "rules", "stopping_for", "must_pause"}
+_NOT_STOPS |= {"alarm_since_utc"}
 
 
 class CarriedState:

@@ -22,12 +22,14 @@ from windhil.controller.gate import safe_demands
 from windhil.controller.supervisor import RUNNING, State
 from windhil.drivers.grid.trip_records import TripRecords
 from windhil.firmware_config.errors import InputError
+from windhil.firmware_config.latches import Latches
 from windhil.firmware_config.setup import Setup
 from windhil.firmware_config.signals import Ambient, Demands, Measurements
 from windhil.logger.grid_records import save_record
 from windhil.logger.turbine_facts import facts_of
 from windhil.monitoring import requests
 from windhil.monitoring.requests import Reply, Request, after_storing
+from windhil.nacelle.contact_watch import ContactWatch
 from windhil.nacelle.latch_store import LatchStore
 from windhil.nacelle.local_page.page import LocalPage
 from windhil.nacelle.runtime import Runtime
@@ -60,15 +62,24 @@ class ControlLoop(Runtime):
         self._disk = pool_below_tick(setup.site.control.priority, 1)
         self._ambient, self._ambient_due = Ambient(), -inf
         self.controller.restore_latches(store.found)
-        self._machine, self._alarm_times = facts_of(setup.turbine), dict[str, str]()
+        self._machine, self._alarm_times = (
+            facts_of(setup.turbine),
+            dict(store.found.alarm_since_utc),
+        )
+        self._contacts = ContactWatch(setup.site)
         if self.logger:
             self.logger.follow(self.controller)
 
     def execute(self, command: AnyCommand) -> None:
         self.controller.execute(command)
-        self._store.keep_if_changed(self.controller.latches())  # there may be no other tick
+        self._store.keep_if_changed(self._latches())  # there may be no other tick
         if self.logger:
             self.logger.command(command)
+
+    def _latches(self) -> Latches:
+        latches, times = self.controller.latches(), self._alarm_times
+        kept = {name: times[name] for name in (*latches.latched, *latches.active) if name in times}
+        return latches.model_copy(update={"alarm_since_utc": kept})
 
     def begin(self, *, reset: bool, manual: bool, start: bool = False) -> None:
         """Manual mode lasts until `manual` ends cleanly, or until a start with `reset`."""
@@ -128,6 +139,9 @@ class ControlLoop(Runtime):
         }
 
     def execute_request(self, request: Request) -> Reply:
+        """Even a command that is refused shows contact with its source."""
+        for command in self._contacts.heard(request.source, self.controller.status()):
+            self.execute(command)
         return requests.execute(request, self.controller, self.setup, self.execute)
 
     def live_values(self) -> dict[str, Any]:
@@ -140,10 +154,12 @@ class ControlLoop(Runtime):
         super().watch_faults()
         if (checkpoint := self.controller.latch_checkpoint()) != self._latch_checkpoint:
             self._latch_checkpoint = checkpoint
-            self._store.keep(self.controller.latches())
-        failed = bool(self.logger and self.logger.faults())
-        if failed != self.controller.status().logger_failed:
+            self._store.keep(self._latches())
+        status, failed = self.controller.status(), bool(self.logger and self.logger.faults())
+        if failed != status.logger_failed:
             self.execute(SetLoggerHealth(failed=failed))
+        for command in self._contacts.newly_lost(status):
+            self.execute(command)
 
     async def run(self, interrupts: Interrupts) -> None:
         async with AsyncExitStack() as stack:
@@ -173,7 +189,7 @@ class ControlLoop(Runtime):
             self.reporter.report("timing", self.timer.figures())
             self._records.flush()
             await self._send_safe_demands()
-            self._store.keep(self.controller.latches())
+            self._store.keep(self._latches())
             await asyncio.gather(*self._confirming)
             await asyncio.to_thread(self._disk.shutdown)
 
@@ -206,7 +222,7 @@ class ControlLoop(Runtime):
             }
             self.gateway.status(self.status())
             if any(event.kind != "command" for event in events):  # `execute` has stored those
-                self._store.keep(self.controller.latches())
+                self._store.keep(self._latches())
             for event in events:
                 self.report_event(event)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from windhil.controller.commands import AnyCommand, SetPowerLimit, SetReactivePower
+from windhil.controller.commands import AnyCommand, SetPowerLimit, SetReactivePower, SetSourceLimit
 from windhil.controller.events import Event
 from windhil.firmware_config.setup import Setup
 from windhil.monitoring.requests import Reply, Request
@@ -41,7 +41,8 @@ class RecordedLoop(ControlLoop):
             self._sender = None
 
     def execute(self, command: AnyCommand) -> None:
-        old = self._set_points() if isinstance(command, SetPowerLimit | SetReactivePower) else None
+        is_set_point = isinstance(command, SetPowerLimit | SetSourceLimit | SetReactivePower)
+        old = self._set_points() if is_set_point else None
         super().execute(command)
         if old is not None and (new := self._set_points()) != old:
             self._recorder.commanded(old, new, self._sender)
@@ -51,6 +52,11 @@ class RecordedLoop(ControlLoop):
         return {
             "operator.power_limit_kw": status.power_limit_kw,
             "operator.reactive_setpoint_kvar": status.reactive_setpoint_kvar,
+            **{
+                f"operator.{each.source}.power_limit_kw": each.requested_kw
+                for each in status.source_limits
+                if each.requested_kw is not None
+            },
         }
 
 

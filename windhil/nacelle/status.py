@@ -6,6 +6,8 @@ from typing import Any
 from windhil.controller.core import Controller
 from windhil.controller.pitch.system import mean_pitch
 from windhil.controller.status import Status
+from windhil.controller.supervisor import State
+from windhil.firmware_config.alarms import SEEN_AT_REST
 from windhil.firmware_config.auxiliary import Catalogue
 from windhil.firmware_config.plausibility.finding import as_toml
 from windhil.firmware_config.setup import Setup
@@ -17,6 +19,8 @@ from windhil.firmware_config.units import DEG, TURN, si_factor, wrap
 def status_of(status: Status, setup: Setup, alarm_times: dict[str, str]) -> dict[str, Any]:
     """Return the payload of the status topic. `alarm_times` has the time when each was raised."""
     site, rows, catalogue = setup.site, setup.alarms, setup.catalogue
+    visible = {None, *SEEN_AT_REST, *(signal.name for signal in catalogue.aux_signals)}
+    is_generating = status.state is State.GENERATING
     return {
         "state": status.state.value,
         "alarms": [alarm.name for alarm in status.alarms],
@@ -28,6 +32,7 @@ def status_of(status: Status, setup: Setup, alarm_times: dict[str, str]) -> dict
                 "needs_operator": alarm.needs_operator,
                 "acknowledged": alarm.acknowledged,
                 "cause_is_gone": alarm.cause_is_gone,
+                "hidden_by_stop": not (is_generating or rows[alarm.name].watch in visible),
                 "since_utc": alarm_times.get(alarm.name),
             }
             for alarm in status.alarms
@@ -41,7 +46,9 @@ def status_of(status: Status, setup: Setup, alarm_times: dict[str, str]) -> dict
         ],
         "operator_stop": status.operator_stop,
         "maintenance": status.in_maintenance,
-        "power_limit_kw": status.power_limit_kw,
+        "power_limit_kw": status.strictest_limit_kw,
+        "shared_limit_kw": status.power_limit_kw,
+        "source_limits": [source._asdict() for source in status.source_limits],
         "reactive_setpoint_kvar": status.reactive_setpoint_kvar,
         "commands": site.commands.enabled,
         "exceptions": exceptions_of(site),
@@ -63,9 +70,10 @@ def exceptions_of(site: Site) -> list[dict[str, str]]:
 
 
 def live_values(controller: Controller, catalogue: Catalogue) -> dict[str, Any]:
-    values = shown_values(
-        controller.state.value, controller.measured, controller.status().mean_wind
-    )
+    status = controller.status()
+    values = shown_values(status.state.value, controller.measured, status.mean_wind)
+    if status.storm_wait_s is not None:
+        values["storm_wait_s"] = status.storm_wait_s
     auxiliaries = zip(
         catalogue.aux_names, controller.aux_measured + controller.aux_outputs, strict=True
     )

@@ -2,13 +2,12 @@
 
 import json
 import re
-from datetime import UTC, datetime, timedelta
-from http.client import HTTPConnection
 
 from playwright.sync_api import expect
 
 from tests.remote import Peer
-from tests.support import STEADY, TIMEOUT_S, wait_for, wired_site
+from tests.support import RUNNING, STEADY, TIMEOUT_S, wait_for, wired_site
+from tests.windhil.dashboard.support import dashboard, event, fetch, live
 from windhil.drivers.ports import free_port
 
 MARKUP = "<script>window.ran=1</script><img src=x onerror='window.ran=1'> a/b + #"
@@ -86,36 +85,6 @@ def test_a_start_a_grid_loss_a_stop_and_a_dead_controller(tmp_path, start, page,
     assert bench.wait(TIMEOUT_S) == 0
 
 
-def live(seconds_ago=0, **more):
-    time = f"{datetime.now(UTC) - timedelta(seconds=seconds_ago):%Y-%m-%dT%H:%M:%SZ}"
-    return {
-        "time_utc": time,
-        "seq": 1,
-        "period_s": 600,
-        "state": "generating",
-        "power_kw": 700,
-        **more,
-    }
-
-
-def event(seq, **more):
-    return {
-        "time_utc": "2026-01-01T00:00:00Z",
-        "stream": "s",
-        "seq": seq,
-        "kind": "alarm",
-        "name": f"n{seq}",
-        **more,
-    }
-
-
-def dashboard(start, broker, *options):
-    port = free_port()
-    process = start("dashboard", "--mqtt", f"127.0.0.1:{broker}", "--port", port, *options)
-    process.says("Following")
-    return process, port
-
-
 def test_a_fleet_shows_what_is_stale_and_keeps_text_as_text(tmp_path, start, mosquitto, page):
     alarm = {"name": MARKUP, "description": MARKUP, "reaction": "warn", "needs_operator": False}
     alarm |= {"acknowledged": False, "since_utc": None}
@@ -157,13 +126,6 @@ def test_a_fleet_shows_what_is_stale_and_keeps_text_as_text(tmp_path, start, mos
     assert page.evaluate("window.ran") is None
     mosquitto.started[0].kill()
     expect(page.locator("#health")).to_contain_text("STALE: the dashboard has lost its broker")
-
-
-def fetch(port, path, body=None, **headers):
-    connection = HTTPConnection("127.0.0.1", port, timeout=TIMEOUT_S)
-    connection.request("GET" if body is None else "POST", path, body, headers)
-    response = connection.getresponse()
-    return response.status, response.read()
 
 
 def test_other_origins_other_names_and_strangers_are_refused(start, mosquitto):
@@ -213,20 +175,62 @@ def test_other_origins_other_names_and_strangers_are_refused(start, mosquitto):
     assert "Traceback" not in process.output
 
 
-def test_history_outlasts_the_dashboard_and_drops_repeats(tmp_path, start, mosquitto):
-    def names(port):
-        return [
-            event["name"] for event in json.loads(fetch(port, "/api/history?id=wt01")[1])["events"]
-        ]
+def logged_in_bench(tmp_path, start, page, **site):
+    path, _ = wired_site(tmp_path, **site)
+    bench = start("hil", path, "--dashboard", free_port())
+    bench.says("with the key")
+    page.goto(re.search(r"dashboard: (\S+)", bench.output)[1])
+    for name, answer in (("anna smith", "letters, digits"), ("bench", "done")):
+        page.get_by_label("Name").fill(name)
+        page.get_by_label("Key").fill(re.search(r"the key (\w+)", bench.output)[1])
+        page.keyboard.press("Enter")
+        expect(page.locator("#answer")).to_contain_text(answer)
+        expect(page.get_by_label("Key")).to_have_value("")
 
-    process, port = dashboard(start, broker := mosquitto(), "--history", tmp_path / "history.db")
+
+def test_the_page_stays_true_through_a_trip_an_emergency_and_a_restart(tmp_path, start, page):
+    logged_in_bench(
+        tmp_path, start, page, bench=RUNNING, alarms={"torque_following": {"delay_s": 3}}
+    )
+    alarms, events = page.locator("#active-alarms"), page.locator("#event-rows")
+    expect(page.locator("#state")).to_have_text("generating")
+    page.get_by_role("button", name="Start", exact=True).click()
+    expect(page.locator("#confirm")).to_be_visible()
+    page.evaluate("location.hash = '#/id=other'")
+    expect(page.locator("#confirm")).to_be_hidden()
+    page.go_back()
+
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.locator("#answer")).to_contain_text("done; no alarm is active")
+    page.get_by_role("button", name="Converter trip").click()
+    expect(alarms).to_contain_text("only a run can show whether its cause has gone")
+    expect(page.locator("#answer")).to_have_text("")
+    page.get_by_role("button", name="Emergency button").click()
+    button = alarms.locator("li", has_text="emergency button").first
+    expect(button).to_contain_text("since")
+    since = re.search("since .* UTC", button.inner_text())[0]
+    page.get_by_role("button", name="Reset at the turbine").click()
+    expect(page.locator("#bench-answer")).to_contain_text(re.compile("still active: .*emergency_b"))
+
+    page.get_by_role("button", name="Emergency button", pressed=True).click()
+    expect(button).to_contain_text("· its cause has gone")
+    page.get_by_role("button", name="Restart controller").click()
+    expect(events).to_contain_text("alarm restored: emergency button")
+    expect(events).to_contain_text("controller: died")
+    expect(page.locator("#turbine")).to_have_attribute("data-health", "live")
+    expect(button).to_contain_text(since)
+    assert events.inner_text().count("alarm: emergency button") == 1
+    page.screenshot(path=tmp_path / "restarted.png", full_page=True)
+
+
+def test_late_data_has_its_true_age_and_a_storm_stop_its_wait(start, mosquitto, page):
+    _, port = dashboard(start, broker := mosquitto())
     with Peer(broker) as peer:
-        peer.publish("events", event(1))
-        wait_for(lambda: names(port))
-        process.terminate()
-        assert process.wait(TIMEOUT_S) == 0
-        for seq in (1, 2, 2, 3):
-            peer.publish("events", event(seq))
-    _, port = dashboard(start, broker, "--history", tmp_path / "history.db")
-    wait_for(lambda: "n3" in names(port))
-    assert names(port) == ["n1", "n2", "n3"]
+        peer.publish("status", {"online": True, "state": "idling", "waiting_for": "storm"})
+        peer.publish("live", live(storm_wait_s=480))
+        page.goto(f"http://127.0.0.1:{port}/#/id=wt01")
+        expect(page.locator("#why")).to_have_text(
+            "a storm; it waits at least 8 min more, and until the wind has dropped"
+        )
+        peer.publish("live", live(seconds_ago=3 * 3600))
+        expect(page.locator("#health")).to_contain_text("What is shown is 3 h old")

@@ -84,7 +84,8 @@ def test_with_no_room_reserved_stops_survive_and_are_stored_once_there_is_room(t
     fill(disk)
     held = {"latched": ["safety_chain", "my/own"], "operator_stop": True}
     held |= {"operator_cap_kw": 0.5, "manual": True, "must_pause": True}
-    held |= {"active": ["gearbox_hot"], "rules": ["ice"]}
+    held |= {"active": ["gearbox_hot"], "rules": ["ice"], "contact_lost": ["dso@x"]}
+    held |= {"source_caps_kw": {"SCADA server": 67.5}, "source_stops": ["SCADA server"]}
     storm = {"storm": True, "quiet_s": 20, "means_mps": [30]}
     assert "No space left" in reopened(path, Latches(**held, wind=storm)).fault
     store = LatchStore(path, discard_damaged=False)

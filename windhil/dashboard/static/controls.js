@@ -3,13 +3,24 @@
 import { $, callApi, fill, make, label, write } from "./dom.js";
 
 let turbine;
+let alarmsSeen = [];
+
+// An answer tells of its own moment, so it must not stay beside an alarm that came later.
+function dropOldAnswers({ alarm_details: alarms }) {
+  const now = alarms.map((alarm) => `${alarm.name} ${alarm.since_utc}`);
+  if (now.some((alarm) => !alarmsSeen.includes(alarm))) {
+    for (const place of ["answer", "bench-answer"]) if ($(place).dataset.done === "true") showMessage(place, "");
+  }
+  alarmsSeen = now;
+}
 
 export function showControls(id, { user, status, bench }) {
   if (turbine !== id) {
     for (const form of document.forms) form.reset();
-    showMessage("answer", "");
+    for (const place of ["answer", "bench-answer"]) showMessage(place, "");
   }
   turbine = id;
+  dropOldAnswers(status);
   const [wasIn, wasOut] = ["commands", "login"].map((part) => $(part).contains(document.activeElement));
   $("no-commands").hidden = status.commands !== false || !status.state;
   $("login").hidden = Boolean(user) || !status.commands;
@@ -28,6 +39,7 @@ export function showControls(id, { user, status, bench }) {
 function showMessage(place, text, isBad) {
   write($(place), text);
   $(place).classList.toggle("bad", Boolean(isBad));
+  $(place).dataset.done = isBad === false;
 }
 
 async function post(path, body, title) {

@@ -1,6 +1,7 @@
 // A card for each turbine.
 
 import { $, age, amount, callApi, make, showState, label, write } from "./dom.js";
+import { limitOf, reasonOf } from "./words.js";
 
 const cards = new Map();
 const byName = new Intl.Collator("en", { numeric: true }).compare;
@@ -23,7 +24,7 @@ function noteOf(turbine) {
   const alarms = turbine.alarms && `${turbine.alarms} alarm${turbine.alarms > 1 ? "s" : ""}`;
   const fresh = turbine.unacknowledged && `${turbine.unacknowledged} new`;
   const faults = turbine.faults && `${turbine.faults} link${turbine.faults > 1 ? "s" : ""} down`;
-  return [alarms, fresh, faults, turbine.cause && label(turbine.cause)].filter(Boolean).join(", ");
+  return [alarms, fresh, faults, reasonOf(turbine.cause, turbine), limitOf(turbine)].filter(Boolean).join(", ");
 }
 
 function show(data) {

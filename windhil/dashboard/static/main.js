@@ -9,6 +9,7 @@ let view;
 
 function route() {
   const name = new URLSearchParams(location.hash.slice(2)).get("id");
+  $("confirm").close(); // its question was about the page before
   $("fleet").hidden = name !== null;
   $("turbine").hidden = name === null;
   write($("crumb"), name === null ? "" : ` / ${name}`);

@@ -3,30 +3,28 @@
 import { drawCurve, drawRecords, drawTrace } from "./charts.js";
 import { showControls } from "./controls.js";
 import { $, age, amount, callApi, fill, make, showState, utc, label, write } from "./dom.js";
+import { limitOf, reasonOf } from "./words.js";
 
 const TRACE_S = 600;
 const HISTORY_MS = 1500;
 const UNITS = { mps: " m/s", deg: "°", degc: " °C", hpa: " hPa", pct: "%", bar: " bar", v: " V", a: " A", kw: " kW", rpm: " rpm", pu: " pu" };
-const REASONS = {
-  operator: "an operator stopped it", manual: "manual mode", shut_down: "its controller is ending",
-  maintenance: "maintenance, until it is started locally",
-  storm: "a storm", cable_twist: "its cables must be unwound", low_wind: "too little wind",
-  curtailment: "a rule of the site", underspeed: "the rotor was too slow", run_up_timeout: "it did not come up to speed",
-  wind: "it waits for a suitable wind", yaw: "it is turning into the wind", grid: "it waits for a healthy grid",
-  hydraulic_pressure: "it waits for hydraulic pressure", feather_test: "it is testing its feathering",
-  battery_test: "it is testing its pitch batteries",
-};
 
-function whyOf(status) {
+function goneOf(alarm) {
+  return alarm?.cause_is_gone && (alarm.hidden_by_stop ? "only a run can show whether its cause has gone" : "its cause has gone");
+}
+
+function whyOf(status, live) {
   const cause = status.waiting_for ?? (status.state === "generating" ? null : status.stop_cause);
   const alarm = status.alarm_details.find((detail) => detail.name === cause);
   const deciding = (status.rules ?? []).filter((rule) => rule.decides).map((rule) => rule.name);
-  const gone = alarm?.cause_is_gone && `${label(cause)}: its cause has gone${alarm.needs_operator ? ", and it needs a reset" : ""}`;
-  const reason = gone || alarm?.description || (Object.hasOwn(REASONS, cause) ? REASONS[cause] : cause && label(cause));
+  const gone = goneOf(alarm) && `${label(cause)}: ${goneOf(alarm)}${alarm.needs_operator ? ", and it needs a reset" : ""}`;
+  const reason = gone || alarm?.description || reasonOf(cause, status);
+  const wait = live.storm_wait_s;
   return [
     reason && (status.waiting_for ? reason : `last stop: ${reason}`),
+    wait != null && `it waits ${wait > 0 ? `at least ${age(wait)} more, and ` : ""}until the wind has dropped`,
     deciding.length > 0 && `under ${deciding.join(" and ")}`,
-    status.power_limit_kw != null && `limited to ${status.power_limit_kw} kW`,
+    limitOf(status),
     status.reactive_setpoint_kvar != null && `set to ${status.reactive_setpoint_kvar} kvar`,
   ].filter(Boolean).join("; ");
 }
@@ -88,7 +86,7 @@ function showAlarms({ alarm_details: alarms, stop_cause: cause, state }) {
     const facts = [
       label(alarm.reaction),
       alarm.since_utc && `since ${alarm.since_utc.slice(0, 19).replace("T", " ")} UTC`,
-      alarm.cause_is_gone && "its cause has gone",
+      goneOf(alarm),
       alarm.needs_operator && (alarm.reaction === "emergency_stop" ? "needs a reset at the turbine" : "needs a reset"),
       alarm.acknowledged ? "acknowledged" : "NEW",
     ];
@@ -103,6 +101,20 @@ function showRules({ rules = [] }) {
   fill($("in-force"), rules.toSorted((a, b) => b.decides - a.decides), (rule) => {
     const rank = make("small", rule.decides ? "decides" : "a stricter rule decides");
     return make("li", [make("b", rule.name), ` ${rule.description}`, rank]);
+  });
+}
+
+function showLimits({ source_limits: sources = [], shared_limit_kw: shared, power_limit_kw: strictest }) {
+  $("limits").hidden = sources.length === 0;
+  const rows = [...sources, ...(shared == null ? [] : [{ source: "All others", power_kw: shared }])];
+  fill($("limited-by"), rows.map((row) => ({ ...row, decides: row.power_kw === strictest })), (row) => {
+    const demands = [row.stop && "stop", row.power_kw != null && `${row.power_kw} kW`];
+    const facts = [
+      row.power_kw != null && (row.decides ? "the strictest limit" : "a stricter limit decides"),
+      row.contact_lost && "contact is lost, so its fall-back applies",
+      row.contact_lost != null && "no other can lift it",
+    ];
+    return make("li", [make("b", row.source), ` ${demands.filter(Boolean).join(", and ")}`, make("small", facts.filter(Boolean).join(" · "))]);
   });
 }
 
@@ -128,7 +140,7 @@ function showHistory({ stats, events }) {
   drawRecords(stats);
   fill($("event-rows"), events.toReversed(), (event) => {
     const content = [make("time", utc(event.time).slice(5, 19)), `${label(event.kind)}: `, make("b", label(event.name)), ` ${event.text}`];
-    return make("li", content, { className: event.kind === "alarm" ? "bad" : "" });
+    return make("li", content, { className: ["alarm", "status"].includes(event.kind) ? "bad" : "" });
   });
 }
 
@@ -155,12 +167,13 @@ export function turbineView(id) {
     const live = data.live ?? {};
     last = { ...data.summary, at: performance.now() };
     trace = [...trace, ...data.trace].filter(([time]) => time > data.now - TRACE_S);
-    if (data.summary.health === "live") write($("why"), whyOf(data.status));
+    if (data.summary.health === "live") write($("why"), whyOf(data.status, live));
     showHealth(data.summary);
     showValues(live);
     showAuxiliaries(data.status, live);
     showAlarms(data.status);
     showRules(data.status);
+    showLimits(data.status);
     showExceptions(data.status);
     showLinks(live);
     showControls(id, data);
