@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from docs.generate import GENERATED_SECTION, PARTS, every_command, former_spellings, refreshed
 from tests.support import cli
 from tests.waves import code_named
+from windhil.dashboard.settings import SettingsFile
 from windhil.firmware_config.alarms import Alarm, Indicators, SlowIndicators
 from windhil.firmware_config.coupler import LatchingWatchdog
 from windhil.firmware_config.device import Profile
@@ -26,6 +28,7 @@ from windhil.firmware_config.hardware import real_hardware
 from windhil.firmware_config.loading import load_setup
 from windhil.firmware_config.point import Point
 from windhil.firmware_config.rules.permits import Dwelling, Ice, Noise, Shadow
+from windhil.firmware_config.schema import validate
 from windhil.firmware_config.wiring import Bus, DeviceEntry
 from windhil.hil.plant.machine import Detail
 from windhil.hil.scenarios.record import DERIVED
@@ -160,11 +163,22 @@ def test_the_site_examples_load_and_differ_from_the_default(tmp_path):
 
 @pytest.mark.parametrize(
     ("page", "block", "table"),
-    [("monitoring", 0, "mqtt"), ("monitoring", 1, "commands"), ("reference/registers", 0, "scada")],
+    [
+        ("monitoring", 2, "mqtt"),
+        ("monitoring", 3, "commands"),
+        ("monitoring", 4, "commands"),
+        ("reference/registers", 0, "scada"),
+    ],
 )
 def test_the_examples_of_monitoring_load(tmp_path, page, block, table):
     (tmp_path / "site.toml").write_text(blocks(f"{page}.md", "toml")[block])
     assert getattr(load_setup(tmp_path).site, table) != getattr(load_setup().site, table)
+
+
+def test_the_examples_of_the_dashboard_s_settings_are_valid():
+    examples = "".join(blocks("monitoring.md", "toml")[:2])
+    settings = validate(SettingsFile, tomllib.loads(examples), "monitoring.md")
+    assert (list(settings.watchers), list(settings.alerts.to)) == (["anna"], ["owner", "office"])
 
 
 @pytest.mark.slow

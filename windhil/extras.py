@@ -16,11 +16,13 @@ from windhil.firmware_config.errors import InputError
 BENCH_MODULES = (
     "aiohttp",
     "amqtt",
+    "apprise",
     "jinja2",
     "matplotlib",
     "numba",
     "pandas",
     "plotly",
+    "prometheus_client",
     "pyarrow",
     "rainflow",
     "rich",

@@ -1,4 +1,4 @@
-"""Commands that work over MQTT: `send`, `key` and `dashboard`."""
+"""Commands that work over MQTT: `send`, `key`, `dashboard`, and the test of its alerts."""
 
 import os
 from pathlib import Path
@@ -99,12 +99,35 @@ def dashboard(
     history: Annotated[
         Path | None, Option(metavar="FILE", help="Keep records and events here across restarts.")
     ] = None,
+    settings: Annotated[
+        Path | None, Option(metavar="FILE", help="A file that sets TLS, watchers and alerts.")
+    ] = None,
     supervised: Supervised = False,
 ) -> None:
     """Serve a web page of every turbine on a broker."""
     import asyncio
 
     from windhil.dashboard.process import run_dashboard
+    from windhil.dashboard.settings import Settings
 
-    settings = _site(site, broker)
-    asyncio.run(run_dashboard(settings, host, port, name or [], history, supervised=supervised))
+    arguments = (_site(site, broker), host, port, name or [], history, Settings(settings))
+    asyncio.run(run_dashboard(*arguments, supervised=supervised))
+
+
+def alert(
+    settings: Annotated[Path, Argument(help="The dashboard's settings file.")],
+) -> None:
+    """Send a test alert to each of the dashboard's recipients."""
+    from windhil.cli.text_output.log import printable
+    from windhil.dashboard.alerts.recipients import recipients_of
+    from windhil.dashboard.settings import Settings
+
+    if not (recipients := recipients_of(Settings(settings))):
+        raise InputError(f"{settings}: it names no recipient; add an [alerts.to.NAME] with a url")
+    faults = []
+    for name, recipient in recipients.items():
+        text = f"Alerts from windhil reach {name} by this way. No turbine needs anything."
+        faults.append(fault := recipient.send("windhil: a test", text, is_trouble=False))
+        print(printable([f"{name}: not sent: {fault}" if fault else f"{name}: sent"]))
+    if any(faults):
+        raise Exit(1)

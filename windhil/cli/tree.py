@@ -40,6 +40,7 @@ COMMANDS: tuple[Command, ...] = (
     site.manual,
     site.service,
     remote.dashboard,
+    remote.alert,
     remote.send,
     remote.key,
     replay.replay,

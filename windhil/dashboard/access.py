@@ -1,5 +1,6 @@
 """Who may see the page, and who is logged in."""
 
+import base64
 import secrets
 import time
 from collections.abc import Iterable
@@ -8,6 +9,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
+
+from windhil.monitoring.signing import is_same
 
 IDLE_S = 1800.0
 MAX_SESSIONS = 100
@@ -52,6 +55,21 @@ def host_and_origin_check(names: Iterable[str]) -> Middleware:
         response.headers.update(HEADERS)
         response.headers.setdefault("Cache-Control", "no-store")
         return response
+
+    return check
+
+
+def watchers_only(keys: dict[str, str]) -> Middleware:
+    """Return middleware that asks for a watcher's name and key, by HTTP's basic authentication."""
+    known = [base64.b64encode(f"{name}:{key}".encode()).decode() for name, key in keys.items()]
+    challenge = {"WWW-Authenticate": 'Basic realm="windhil", charset="UTF-8"'}
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "basic" or not any(is_same(given.strip(), each) for each in known):
+            raise web.HTTPUnauthorized(headers=challenge, text="Give a watcher's name and key.")
+        return await handler(request)
 
     return check
 

@@ -29,7 +29,7 @@ class Turbine:
         self.name, self.status = name, last_known or Status(online=False)
         self.is_online = last_known is None
         self.live: LiveBase | None = None
-        self._received_at, self._delay, self._predates_outage = 0.0, 0.0, False
+        self.received_at, self._delay, self._predates_outage = time.monotonic(), 0.0, False
         self._trace, self._rows = np.full((TRACE_ROWS, 1 + len(TRACED)), np.nan), 0
 
     def update_status(self, status: Status) -> None:
@@ -41,7 +41,7 @@ class Turbine:
     def update_live(self, live: LiveBase) -> None:
         now, last = time.time(), self._trace[(self._rows - 1) % TRACE_ROWS, 0]
         self._delay = now - datetime.fromisoformat(live.time_utc).timestamp()
-        self.live, self._received_at, self._predates_outage = live, time.monotonic(), False
+        self.live, self.received_at, self._predates_outage = live, time.monotonic(), False
         if not 0 <= now - last < TRACE_STEP_S:
             self._trace[self._rows % TRACE_ROWS] = [now, *(self.value(name) for name in TRACED)]
             self._rows += 1
@@ -59,7 +59,7 @@ class Turbine:
         ]
 
     def summary(self, broker_fault: str) -> dict[str, Any]:
-        age = time.monotonic() - self._received_at if self.live else None
+        age = time.monotonic() - self.received_at if self.live else None
         health, why = self._health(age, broker_fault)
         status, alarms = self.status, self.status.alarm_details
         known = (alarm.reaction for alarm in alarms if alarm.reaction in REACTIONS)
@@ -102,6 +102,7 @@ class Fleet:
         known = islice(history.turbines().items(), MAX_TURBINES)
         self.turbines = {name: Turbine(name, status) for name, status in known}
         self.history, self.broker_fault, self.ignored = history, "connecting", 0
+        self.alert_faults: set[str] = set()  # the recipients whose alerts cannot be sent
 
     def receive(self, topic: str, payload: bytes) -> None:
         found = _TOPIC.fullmatch(topic)

@@ -24,6 +24,7 @@ CREATE TABLE IF NOT EXISTS heard (
     PRIMARY KEY (turbine, topic, stream, seq)
 );
 CREATE TABLE IF NOT EXISTS turbines (turbine TEXT PRIMARY KEY, status TEXT);
+CREATE TABLE IF NOT EXISTS kept (name TEXT PRIMARY KEY, content TEXT);
 INSERT OR IGNORE INTO turbines SELECT DISTINCT turbine, '{"online": false}' FROM heard;
 """
 _TRIM = """
@@ -64,6 +65,7 @@ class History:
         self.fault = ""
         self._rows: list[tuple[str, str, str, int, float, str]] = []
         self._statuses: dict[str, str | None] = {}
+        self._kept: dict[str, str] = {}
         self._grown: set[tuple[str, str]] = set()  # each turbine and topic that may need trimming
         try:
             self._db = db = sqlite3.connect(path or ":memory:", 0.1)
@@ -96,20 +98,29 @@ class History:
         rows = self._db.execute("SELECT turbine, status FROM turbines WHERE status IS NOT NULL")
         return {turbine: _status_from(text) for turbine, text in rows}
 
+    def keep(self, name: str, content: str) -> None:
+        """Keep the state of another part of the dashboard."""
+        self._kept[name] = content
+
+    def kept(self, name: str) -> str | None:
+        row = self._db.execute("SELECT content FROM kept WHERE name = ?", [name]).fetchone()
+        return str(row[0]) if row else None
+
     def commit(self) -> bool:
         """Return whether all is stored. If not, it is tried again, and `fault` says why."""
-        if not (self._rows or self._statuses):
+        if not (self._rows or self._statuses or self._kept):
             return True
         try:
             with self._db as db:
                 db.executemany("INSERT OR IGNORE INTO heard VALUES (?, ?, ?, ?, ?, ?)", self._rows)
                 db.executemany("REPLACE INTO turbines VALUES (?, ?)", self._statuses.items())
+                db.executemany("REPLACE INTO kept VALUES (?, ?)", self._kept.items())
         except sqlite3.Error as error:
             self.fault = f"the history cannot be kept: {error}"
             del self._rows[:-MAX_WAITING]
             return False
         self._grown.update(row[:2] for row in self._rows)
-        self._rows, self._statuses, self.fault = [], {}, ""
+        self._rows, self._statuses, self._kept, self.fault = [], {}, {}, ""
         return True
 
     def trim(self) -> None:

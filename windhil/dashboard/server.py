@@ -1,4 +1,4 @@
-"""The dashboard's routes. They are for its own page, and may change with it."""
+"""The dashboard's routes. All but /metrics are for its own page, and may change with it."""
 
 import asyncio
 import gzip
@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import Field, ValidationError
 
 from windhil.dashboard import panel
 from windhil.dashboard.access import Sessions, User
 from windhil.dashboard.fleet import Fleet, Turbine
+from windhil.dashboard.metrics import FleetMetrics
 from windhil.firmware_config.errors import InputError
 from windhil.firmware_config.plain_errors import first_problem
 from windhil.firmware_config.remote import Mqtt, Verb
@@ -64,6 +66,7 @@ class Server:
             web.get("/", self._page),
             web.get("/plotly.js", self._charts),
             web.static("/static", STATIC),
+            web.get("/metrics", self._metrics),
             web.get("/api/fleet", self._get_fleet),
             web.get("/api/turbine", self._get_turbine),
             web.get("/api/history", self._get_history),
@@ -83,9 +86,14 @@ class Server:
             body=body, content_type="text/javascript", charset="utf-8", headers=headers
         )
 
+    async def _metrics(self, _: web.Request) -> web.Response:
+        body = generate_latest(FleetMetrics(self._fleet))
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
     def _common_fields(self, request: web.Request) -> dict[str, Any]:
         fleet, user = self._fleet, self._sessions.user(request)
         troubles = [fleet.broker_fault, fleet.history.fault]
+        troubles += [f"alerts to {name} cannot be sent" for name in sorted(fleet.alert_faults)]
         return {
             "now": time.time(),
             "troubles": list(filter(None, troubles)),
