@@ -21,7 +21,7 @@ from windhil.firmware_config.signals import Demands, Measurements
 from windhil.firmware_config.units import si_factor
 from windhil.firmware_config.wiring import Device
 from windhil.firmware_config.wiring_checks import without_devices
-from windhil.monitoring.requests import Reply, Request, refusal
+from windhil.monitoring.requests import Reply, Request, own_command, refusal
 from windhil.nacelle.control_loop import ControlLoop
 from windhil.nacelle.latch_store import LatchStore
 from windhil.nacelle.locks import lock_site
@@ -89,7 +89,8 @@ class CommissioningLoop(ControlLoop):
         return self.image.raw_counts(device)
 
     def execute_request(self, request: Request) -> Reply:
-        if request.command not in ("stop", "acknowledge", "check"):
+        is_own = own_command(request, self.setup) is not None  # a grid operator's limits still rule
+        if not is_own and request.command not in ("stop", "acknowledge", "check"):
             return refusal("maintenance", "it is being commissioned")
         reply = super().execute_request(request)
         if request.command == "stop" and reply.outcome == "done":

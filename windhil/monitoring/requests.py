@@ -61,7 +61,7 @@ def execute(
     request: Request, controller: Controller, setup: Setup, apply: Callable[[AnyCommand], None]
 ) -> Reply:
     """Check a request, give its command to `apply`, and return the reply."""
-    before, own = controller.status(), _own_command(request, setup)
+    before, own = controller.status(), own_command(request, setup)
     # A source's own command is taken in any state, as it lifts nothing that holds the turbine.
     if reply := _check_request(request, setup) or (
         None if own else _check_state(request.command, before)
@@ -78,7 +78,7 @@ def execute(
     return _done(_describe_effect(request.command, controller.status(), was_iced=before.is_iced))
 
 
-def _own_command(request: Request, setup: Setup) -> AnyCommand | None:
+def own_command(request: Request, setup: Setup) -> AnyCommand | None:
     """The command, if it concerns the own limit or the own stop of its source."""
     if request.source not in sources_with_own_limits(setup.site.commands, setup.site.scada):
         return None

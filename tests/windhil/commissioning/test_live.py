@@ -8,8 +8,10 @@ import tomllib
 from contextlib import contextmanager
 
 import pytest
+import tomlkit
 from playwright.sync_api import expect
 
+from tests.remote import Peer, commands_on, signed
 from tests.support import STEADY, TIMEOUT_S, cli, wait_for, wired_site
 from tests.windhil.nacelle.test_local_page import MARKUP, ask
 from windhil.commissioning import files
@@ -65,6 +67,17 @@ def stored(site):
 def pitch_step(site):
     record = json.loads((site.parent / "out/record.json").read_text())
     return next(step for step in record["steps"] if step["name"] == "pitch")
+
+
+def test_a_grid_operator_s_limit_is_taken_and_no_other(site, mosquitto):
+    settings = tomllib.loads(site.read_text()) | {"commands": commands_on(site.parent)}
+    settings["commands"]["senders"]["grid"] = {"key_file": "anna.key", "own_limits": True}
+    site.write_text(tomlkit.dumps(settings))
+    with Peer(mosquitto(settings["mqtt"]["port"])) as peer, commissioning(site, "--only", "pitch"):
+        peer.next("live")
+        assert peer.ask(signed("power_limit", 900)) == "maintenance"
+        assert peer.ask(signed("power_limit", 300, sender="grid")) == "done"
+        assert stored(site)["source_caps_kw"] == {"grid": 300}
 
 
 def test_a_terminal_that_closes_leaves_the_turbine_feathered_and_stopped(site):
