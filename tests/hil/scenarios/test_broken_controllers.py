@@ -58,8 +58,8 @@ def torque_gain_per_rpm(original, curves, turbine):
     curves._gain *= 9.55
 
 
-def latches_nothing(original, alarms, name, needs_operator):
-    original(alarms, name, False)
+def latches_nothing(original, alarms, kind, name, needs_operator):
+    original(alarms, kind, name, False)
 
 
 def no_twist_limit(original, part, *arguments):
