@@ -10,8 +10,8 @@ from windhil.analysis.records import Records
 from windhil.analysis.stops import logged_seconds
 from windhil.firmware_config.errors import InputError
 from windhil.records.dates import offset_of
-from windhil.records.model import EPOCH, SECOND, Times, moment
-from windhil.records.timeline import read_moment, zone_named
+from windhil.records.model import SECOND, Times, microseconds, moment
+from windhil.records.timeline import read_utc, zone_named
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,8 @@ class Period:
         clock = (
             zone_named(str(zone)) if offset is None else timezone(timedelta(microseconds=offset))
         )
-
-        def time_of(text: str | None, option: str) -> int | None:
-            if not text:
-                return None
-            found = read_moment(text, option)
-            return _microseconds(found.replace(tzinfo=found.tzinfo or clock))
-
-        first, last = time_of(start, "--from"), time_of(end, "--to")
+        first = read_utc(start, "--from", clock) if start else None
+        last = read_utc(end, "--to", clock) if end else None
         if first is not None and last is not None and last <= first:
             raise InputError("--to must be later than --from; the report ends just before it")
         return cls(first, last, clock)
@@ -63,13 +57,9 @@ class Period:
         number, begin = 12 * first.year + first.month - 1, self.start
         while True:
             year, month = divmod(number + 1, 12)
-            edge = _microseconds(datetime(year, month + 1, 1, tzinfo=self.zone))
+            edge = microseconds(datetime(year, month + 1, 1, tzinfo=self.zone))
             name = f"{number // 12}-{number % 12 + 1:02}"
             yield name, replace(self, start=begin, end=edge if edge < end else self.end)
             if edge >= end:
                 return
             number, begin = number + 1, edge
-
-
-def _microseconds(time: datetime) -> int:
-    return (time - EPOCH) // timedelta(microseconds=1)

@@ -173,17 +173,20 @@ def _sections(whole: Records, reference: Records | None, options: ReportOptions)
     records = period.of(whole)
 
     @cache
+    def whole_curve() -> Facts:
+        return performance.power_curve(whole, downtime)
+
+    @cache
     def ledger() -> Ledger:
-        return Ledger(
-            whole, downtime, _or_lacking(lambda: performance.power_curve(whole, downtime))
-        )
+        return Ledger(whole, downtime, _or_lacking(whole_curve))
 
     @cache
     def doubts() -> Doubts:
         return Doubts(ledger())
 
     def power_curve() -> Facts:
-        curve = performance.power_curve(records, downtime)
+        is_whole = len(records.frame) == len(whole.frame)
+        curve = whole_curve() if is_whole else performance.power_curve(records, downtime)
         return curve | {"doubts": doubts().of_the_curve(period.rows(ledger().times))}
 
     sections: dict[str, Callable[[], Facts]] = {

@@ -62,11 +62,7 @@ class Settings:
         }
 
     def _secret(self, name: str) -> str:
-        file = beside(self.path.parent, name)
-        try:
-            return read_secret(str(file), None, "")
-        except InputError as error:
-            raise InputError(str(error) if str(file) in str(error) else f"{file}: empty") from None
+        return read_secret(str(beside(self.path.parent, name)), None, str(self.path))
 
     def _context(self, tls: Tls) -> ssl.SSLContext:
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)

@@ -7,7 +7,7 @@ from windhil.controller.core import Controller
 from windhil.controller.pitch.system import mean_pitch
 from windhil.controller.status import Status
 from windhil.controller.supervisor import State
-from windhil.firmware_config.alarms import SEEN_AT_REST
+from windhil.firmware_config.alarms import SEEN_AT_REST, Alarm
 from windhil.firmware_config.auxiliary import Catalogue
 from windhil.firmware_config.plausibility.finding import as_toml
 from windhil.firmware_config.setup import Setup
@@ -19,7 +19,7 @@ from windhil.firmware_config.units import DEG, TURN, si_factor, wrap
 def status_of(status: Status, setup: Setup, alarm_times: dict[str, str]) -> dict[str, Any]:
     """Return the payload of the status topic. `alarm_times` has the time when each was raised."""
     site, rows, catalogue = setup.site, setup.alarms, setup.catalogue
-    visible = {None, *SEEN_AT_REST, *(signal.name for signal in catalogue.aux_signals)}
+    signals = [signal.name for signal in catalogue.aux_signals]
     is_generating = status.state is State.GENERATING
     return {
         "state": status.state.value,
@@ -32,7 +32,9 @@ def status_of(status: Status, setup: Setup, alarm_times: dict[str, str]) -> dict
                 "needs_operator": alarm.needs_operator,
                 "acknowledged": alarm.acknowledged,
                 "cause_is_gone": alarm.cause_is_gone,
-                "hidden_by_stop": not (is_generating or rows[alarm.name].watch in visible),
+                "hidden_by_stop": not (
+                    is_generating or _is_seen_at_rest(rows[alarm.name], signals)
+                ),
                 "since_utc": alarm_times.get(alarm.name),
             }
             for alarm in status.alarms
@@ -52,10 +54,15 @@ def status_of(status: Status, setup: Setup, alarm_times: dict[str, str]) -> dict
         "reactive_setpoint_kvar": status.reactive_setpoint_kvar,
         "commands": site.commands.enabled,
         "exceptions": exceptions_of(site),
-        "signals": [signal.name for signal in catalogue.aux_signals],
+        "signals": signals,
         "outputs": [output.name for output in catalogue.aux_outputs],
         "scada_codes": {name: row.scada_code for name, row in rows.items() if row.scada_code},
     }
+
+
+def _is_seen_at_rest(row: Alarm, aux_signals: list[str]) -> bool:
+    """A row that watches nothing is about a missing signal."""
+    return row.watch is None or row.watch in SEEN_AT_REST or row.watch in aux_signals
 
 
 def exceptions_of(site: Site) -> list[dict[str, str]]:

@@ -76,6 +76,11 @@ def moment(time: int) -> datetime:
     return EPOCH + timedelta(microseconds=int(time))
 
 
+def microseconds(time: datetime) -> int:
+    """The inverse of `moment`."""
+    return (time - EPOCH) // timedelta(microseconds=1)
+
+
 def iso(time: int) -> str:
     return moment(time).isoformat().replace("+00:00", "Z")
 

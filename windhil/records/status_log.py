@@ -14,6 +14,7 @@ from windhil.records.file_header import title_facts
 from windhil.records.layout import bad_time_message, bad_width_message, cells_of
 from windhil.records.model import SECOND, Facts, iso
 from windhil.records.numbers import is_missing
+from windhil.records.stated import MAX_LINE
 from windhil.records.timeline import Timeline
 
 MAX_EVENTS, MAX_TITLES, MAX_HEADINGS = 1_000_000, 200, 60
@@ -55,7 +56,9 @@ def _key(heading: str) -> str:
 
 def _headings(line: str) -> _Headings | None:
     """The line's roles, if it heads events. A table of measurements may have a message too."""
-    if len(line) > 3000 or not re.search(r"(?i)time|date|start|begin|from|detected|raised", line):
+    if len(line) > MAX_LINE or not re.search(
+        r"(?i)time|date|start|begin|from|detected|raised", line
+    ):
         return None
     separator = max("\t;|,", key=line.count)
     names = cells_of(line.lstrip("# "), separator)

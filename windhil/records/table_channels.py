@@ -131,10 +131,9 @@ class ValueConverter:
     def _check_sign(self, channel: Channel, numbers: NumberColumn) -> Channel:
         """A wind that swings to both sides of zero is a component, whatever its heading says."""
         swings = len(numbers.negatives) >= VARIED and numbers.highest < -MAX_SKEW * numbers.lowest
-        is_declared = "kind" in declared(self._dialogue.answers.column).get(
-            channel.name.casefold(), {}
-        )
-        if not (channel.kind == "speed" and channel.statistic == "mean" and swings) or is_declared:
+        if not (channel.kind == "speed" and channel.statistic == "mean" and swings):
+            return channel
+        if "kind" in declared(self._dialogue.answers.column).get(channel.name.casefold(), {}):
             return channel
         self._dialogue.note(
             f"{channel.name} has many negative values, so it is taken as a component of the wind, "

@@ -1,7 +1,7 @@
 """Collects a file's time stamps row by row, and then converts them all to UTC together."""
 
 from array import array
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -12,7 +12,7 @@ from windhil.firmware_config.rules.almanac import zone_names
 from windhil.records import dates
 from windhil.records.answers import Dialogue
 from windhil.records.dates import Stamp
-from windhil.records.model import DAY, EPOCH, SECOND, Times, moment
+from windhil.records.model import DAY, EPOCH, SECOND, Times, microseconds, moment
 
 MAX_ROWS = 20_000_000
 NO_OFFSET = 2**31 - 1
@@ -112,7 +112,7 @@ class Timeline:
         start = read_moment(typed, "--date")
         if start.tzinfo:
             self.zone = self.zone or start.strftime("%z")
-        since = (start.replace(tzinfo=EPOCH.tzinfo) - EPOCH) // timedelta(microseconds=1)
+        since = microseconds(start.replace(tzinfo=UTC))
         if self._counted:
             return clocks + since
         midnights = np.cumsum(np.diff(clocks, prepend=clocks[0]) < -DAY // 2)
@@ -175,9 +175,10 @@ def read_moment(text: str, option: str) -> datetime:
     raise InputError(f"{option}: write '{text:.40}' {DATE_HINT}")
 
 
-def read_utc(text: str, option: str) -> int:
+def read_utc(text: str, option: str, zone: tzinfo = UTC) -> int:
+    """`zone` is for a text that gives none."""
     found = read_moment(text, option)
-    return (found.replace(tzinfo=found.tzinfo or EPOCH.tzinfo) - EPOCH) // timedelta(microseconds=1)
+    return microseconds(found.replace(tzinfo=found.tzinfo or zone))
 
 
 def zone_named(name: str) -> ZoneInfo:
